@@ -1,0 +1,67 @@
+"""Channel and power allocation in shared spectrum, with checked answers and proved bounds.
+
+Public are the names in `__all__`, here and in each of the four family packages.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bandshare.core.version import __version__
+
+if TYPE_CHECKING:
+    from bandshare import cooperative, relay, spectrum, underlay
+    from bandshare.api import check, figures, generate, solve
+    from bandshare.core.errors import Infeasible, InputError, InputWarning, SolverError
+    from bandshare.core.problem import Problem
+    from bandshare.core.result import Result
+    from bandshare.core.run import Run
+    from bandshare.core.verdict import Verdict, Violation
+    from bandshare.files.scenarios import load, load_result, save
+
+__all__ = [
+    "Infeasible",
+    "InputError",
+    "InputWarning",
+    "Problem",
+    "Result",
+    "Run",
+    "SolverError",
+    "Verdict",
+    "Violation",
+    "__version__",
+    "check",
+    "cooperative",
+    "figures",
+    "generate",
+    "load",
+    "load_result",
+    "relay",
+    "save",
+    "solve",
+    "spectrum",
+    "underlay",
+]
+
+# Imported on first use, so that `bandshare --help` loads neither NumPy nor Numba.
+_HOMES = {
+    "api": ("check", "figures", "generate", "solve"),
+    "core.errors": ("Infeasible", "InputError", "InputWarning", "SolverError"),
+    "core.problem": ("Problem",),
+    "core.result": ("Result",),
+    "core.run": ("Run",),
+    "core.verdict": ("Verdict", "Violation"),
+    "files.scenarios": ("load", "load_result", "save"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'bandshare' has no attribute '{name}'")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"bandshare.{home}"), name)
+    return importlib.import_module(f"bandshare.{name}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,61 @@
+"""The command line. Commands parse, call the library and print; they import it only when run."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from bandshare.cli import check, generate, solve, solvers
+from bandshare.cli.terminal import BAD_INPUT, INTERRUPTED, NO_ALLOCATION, note
+from bandshare.core.errors import InputError, SolverError
+from bandshare.core.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help starts several times sooner
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(solve.solve)
+app.command()(check.check)
+app.command()(generate.generate)
+app.command()(solvers.solvers)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bandshare {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Decide who may transmit on which channel, and at what power, in shared spectrum.
+
+    Exit status: 0 done, 1 no valid allocation, 2 bad input, 130 interrupted.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            app(arguments, prog_name="bandshare")
+    except InputError as error:
+        note(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        note("Error: the problem does not fit in memory; split it, or use a larger machine")
+        sys.exit(BAD_INPUT)
+    except SolverError as error:
+        note(f"Error: {error}")
+        sys.exit(NO_ALLOCATION)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

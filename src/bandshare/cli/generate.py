@@ -1,0 +1,34 @@
+"""`bandshare generate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bandshare
+from bandshare.cli import options
+from bandshare.cli.terminal import say
+from bandshare.families import NAMES
+
+
+def generate(
+    problem: Annotated[str, typer.Argument(help=f"One of: {', '.join(NAMES)}.")],
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Fixes the draw.")] = None,
+    settings: options.Settings = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write here instead of printing."),
+    ] = None,
+) -> None:
+    """Draw a scenario as its paper does.
+
+    `bandshare solvers PROBLEM` lists the keys that --set takes.
+    """
+    from bandshare.files.writing import json_text
+
+    scenario = bandshare.generate(problem, **{"seed": seed, **options.parse_settings(settings)})
+    if output is None:
+        print(json_text(scenario.to_dict()), end="")
+    else:
+        bandshare.save(scenario, output)
+        say(f"Wrote {output}: {scenario.describe()}.")

@@ -1,0 +1,64 @@
+"""`bandshare solve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bandshare
+from bandshare.cli import options
+from bandshare.cli.terminal import exit_for, say, say_facts, solving
+
+
+def solve(
+    scenario: options.Scenario,
+    solver: options.SolverName = "auto",
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    time_limit: options.TimeLimit = None,
+    target_gap: options.TargetGap = 1e-4,
+    threads: options.Threads = None,
+    warm_start: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this earlier result.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the result here.")
+    ] = None,
+    report: options.Report = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")
+    ] = False,
+) -> None:
+    """Solve one scenario."""
+    from bandshare.families import family
+    from bandshare.files.scenarios import load_allocation
+    from bandshare.files.writing import require_writable, write_file
+    from bandshare.reports.wording import result_facts
+
+    for path in filter(None, (output, report)):
+        require_writable(path)
+    problem = bandshare.load(scenario)
+    with solving(problem) as progress:
+        result = bandshare.solve(
+            problem,
+            family(problem.family).solver(solver, options.parse_settings(settings)),
+            time_limit=time_limit,
+            seed=seed,
+            target_gap=target_gap,
+            warm_start=load_allocation(warm_start) if warm_start else None,
+            threads=threads,
+            progress=progress,
+        )
+    if as_json:
+        print(json.dumps(result.to_dict()))
+    else:
+        say(f"{problem.family}: {problem.describe()}. Solver {result.solver}, seed {result.seed}.")
+        say_facts(result_facts(result) | ({"Cause": result.cause} if result.cause else {}))
+    if output:
+        bandshare.save(result, output)
+    if report:
+        from bandshare.reports.result_page import result_page
+
+        write_file(report, result_page(problem, result))
+    exit_for(result)

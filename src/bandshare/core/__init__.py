@@ -1,0 +1,1 @@
+"""What every problem family shares: problems, solvers, runs and results."""

@@ -1,0 +1,37 @@
+"""A clock that stands still while kernels compile."""
+
+import logging
+import threading
+import time
+
+log = logging.getLogger("bandshare")
+
+_lock = threading.Lock()
+_compiling = 0  # depth: a kernel's callees compile inside it
+_stopped_at = 0.0
+_lost = 0.0
+_announced = False
+
+
+def now() -> float:
+    with _lock:
+        return (_stopped_at if _compiling else time.perf_counter()) - _lost
+
+
+def compiling_begins() -> None:
+    global _compiling, _stopped_at, _announced
+    with _lock:
+        if not _compiling:
+            _stopped_at = time.perf_counter()
+        _compiling += 1
+        first, _announced = not _announced, True
+    if first:
+        log.warning("Compiling on first use. Later runs skip this, and no time limit counts it.")
+
+
+def compiling_ends() -> None:
+    global _compiling, _lost
+    with _lock:
+        _compiling -= 1
+        if not _compiling:
+            _lost += time.perf_counter() - _stopped_at

@@ -1,0 +1,42 @@
+"""What a problem and its generator must offer."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bandshare.core.model import Model
+from bandshare.core.verdict import Verdict
+from bandshare.core.version import FORMAT
+
+Allocation = Mapping[str, Any]  # the keys of the result file; values are lists or arrays
+
+
+class Problem(Model):
+    """Frozen data, validated once. Its fields are the keys of its scenario file."""
+
+    family: ClassVar[str]
+
+    @abstractmethod
+    def check(self, allocation: Allocation) -> Verdict:
+        """Judge an allocation. One of the wrong form or shape raises InputError."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The problem's size in a few words."""
+
+    def gap(self, objective: float, bound: float) -> float:
+        """The share of the bound that the objective falls short by."""
+        return (bound - objective) / abs(bound) if bound else -objective + 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario file's content."""
+        return {"format": FORMAT, "problem": self.family, **super().to_dict()}
+
+
+class Generator(Model):
+    """Settings for drawing scenarios as a paper does."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> Problem: ...

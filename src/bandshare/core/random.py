@@ -1,0 +1,34 @@
+"""Random numbers for kernels: SplitMix64 on a one-word array that the caller owns."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandshare.core.jit import subkernel
+
+Stream = NDArray[np.uint64]
+
+
+def new_stream(rng: np.random.Generator) -> Stream:
+    return rng.integers(2**64, size=1, dtype=np.uint64)
+
+
+@subkernel
+def _next_word(stream: Stream) -> np.uint64:
+    word = stream[0] + np.uint64(0x9E3779B97F4A7C15)
+    stream[0] = word
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@subkernel
+def uniform(stream: Stream) -> float:
+    """Uniform on [0, 1)."""
+    return np.int64(_next_word(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@subkernel
+def below(stream: Stream, count: int) -> int:
+    """Uniform on 0 … count − 1, for a count under 2³²."""
+    scaled = (_next_word(stream) >> np.uint64(32)) * np.uint64(count)
+    return np.int64(scaled >> np.uint64(32))  # type: ignore[return-value]

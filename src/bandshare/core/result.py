@@ -1,0 +1,54 @@
+"""What a solve returns, which is also what a result file holds."""
+
+from typing import Any, Literal, NamedTuple
+
+from pydantic import Field
+
+from bandshare.core.model import Model
+from bandshare.core.version import FORMAT, __version__
+
+OPTIMAL_GAP = 1e-4
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+StopReason = Literal["proof", "target_gap", "effort_spent", "time_limit", "interrupt"]
+
+
+class Step(NamedTuple):
+    """The best objective and bound known at one moment of a run."""
+
+    seconds: float
+    evaluations: int | None
+    objective: float | None
+    bound: float | None
+
+
+class Result(Model):
+    """A checked allocation, and how far from optimal it can be."""
+
+    format: int = FORMAT
+    version: str = __version__
+    problem: str
+    solver: str
+    parameters: dict[str, Any] = Field(default_factory=dict, repr=False)
+    seed: int
+    """Repeats the run when there was no time limit. Drawn at random if none was given."""
+    seconds: float
+    """Wall time, less first-use compiling."""
+    objective: float | None
+    """Recomputed from the allocation by `check`; always maximised."""
+    bound: float | None
+    """A proved upper bound on the optimum."""
+    gap: float | None
+    status: Status
+    stop_reason: StopReason
+    cause: str | None = None
+    """Why the problem is infeasible."""
+    allocation: dict[str, Any] | None = Field(repr=False)
+    details: dict[str, Any] = Field(default_factory=dict, repr=False)
+    """What only this solver reports, such as prices."""
+    history: tuple[Step, ...] = Field(default=(), repr=False)
+    """Rows of seconds, evaluations, objective and bound."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result file's content."""
+        return self.model_dump(mode="json")

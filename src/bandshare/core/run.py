@@ -1,0 +1,116 @@
+"""A solver's view of one call to `solve`: its randomness, its deadline and its progress."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bandshare.core import clock
+from bandshare.core.errors import InputError, SolverError
+from bandshare.core.problem import Allocation, Problem
+from bandshare.core.result import OPTIMAL_GAP, Step, StopReason
+
+_HISTORY_STEPS = 2000
+
+
+class Run:
+    """Handed to a solver. `offer`, `report` and `should_stop` may be called from any thread."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        seed: int,
+        time_limit: float | None = None,
+        target_gap: float = OPTIMAL_GAP,
+        threads: int = 1,
+        progress: Callable[[Step], None] | None = None,
+    ) -> None:
+        self._started = clock.now()
+        self._problem = problem
+        self._progress = progress
+        self._lock = threading.RLock()
+        self._interrupted = False
+        self._history: list[Step] = []
+        self._kept: tuple[float, Allocation] | None = None
+        self.rng = np.random.default_rng(seed)
+        self.time_limit = time_limit
+        self.target_gap = target_gap
+        self.threads = threads
+        self.warm_start: Allocation | None = None  # already checked and offered
+        self.objective: float | None = None  # the best offered or reported
+        self.bound: float | None = None  # the lowest reported
+        self.details: dict[str, Any] = {}  # copied to the result
+
+    def elapsed(self) -> float:
+        return clock.now() - self._started
+
+    def remaining(self) -> float:
+        """Seconds left, infinite without a time limit."""
+        return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed(), 0.0)
+
+    def should_stop(self) -> bool:
+        """True on Ctrl-C, at the deadline, or once the gap is small enough."""
+        return self._reason_to_stop() is not None
+
+    def offer(self, allocation: Allocation) -> float:
+        """Check an allocation, keep it if it is the best so far, and return its objective."""
+        try:
+            verdict = self._problem.check(allocation)
+        except InputError as error:
+            raise SolverError(f"the solver's allocation is malformed: {error}") from None
+        if not verdict.valid:
+            raise SolverError(f"the solver's allocation fails the check: {verdict}")
+        with self._lock:
+            if self._kept is None or verdict.objective > self._kept[0]:
+                self._kept = verdict.objective, plain(allocation)
+            self.report(objective=verdict.objective)
+        return verdict.objective
+
+    def report(
+        self,
+        *,
+        objective: float | None = None,
+        bound: float | None = None,
+        evaluations: int | None = None,
+    ) -> None:
+        """Record the objective of an allocation in hand, or a proved bound. It costs no check."""
+        with self._lock:
+            before = self.objective, self.bound
+            if objective is not None and math.isfinite(objective):
+                self.objective = float(
+                    objective if before[0] is None else max(objective, before[0])
+                )
+            if bound is not None and math.isfinite(bound):
+                self.bound = float(bound if before[1] is None else min(bound, before[1]))
+            if (self.objective, self.bound) == before and evaluations is None:
+                return
+            count = None if evaluations is None else int(evaluations)
+            step = Step(self.elapsed(), count, self.objective, self.bound)
+            if len(self._history) >= _HISTORY_STEPS:
+                del self._history[1:-1:2]
+            self._history.append(step)
+        if self._progress:
+            self._progress(step)
+
+    def _reason_to_stop(self) -> StopReason | None:
+        if self._interrupted:
+            return "interrupt"
+        if self.objective is not None and self.bound is not None:
+            gap = self._problem.gap(self.objective, self.bound)
+            if gap <= self.target_gap:
+                return "proof" if gap <= OPTIMAL_GAP else "target_gap"
+        return "time_limit" if self.remaining() <= 0 else None
+
+
+def plain(value: Any) -> Any:
+    """A copy made of JSON's own types."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if hasattr(value, "items"):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return [item if type(item) in (int, float) else plain(item) for item in value]
+    return value

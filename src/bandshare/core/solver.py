@@ -1,0 +1,63 @@
+"""What a solver must offer, and the adapter for a user's own function."""
+
+import inspect
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, TypeVar
+
+from pydantic import Field
+
+from bandshare.core.model import Model
+from bandshare.core.problem import Allocation, Problem
+from bandshare.core.run import Run
+
+P = TypeVar("P", bound=Problem)
+
+
+class Solver(Model, Generic[P]):
+    """A method with typed parameters, each a field with a docstring."""
+
+    name: ClassVar[str]
+    origin: ClassVar[str]  # the paper and its section, or "bandshare"
+    family: ClassVar[str | None] = None  # None: any
+    takes_warm_start: ClassVar[bool] = False
+    # True: Ctrl-C turns `run.should_stop()` true. False: it raises KeyboardInterrupt.
+    polls: ClassVar[bool] = True
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    def refusal(self, problem: P) -> str | None:
+        """Why this solver cannot take the problem and what to use instead, found quickly."""
+        return None
+
+    @abstractmethod
+    def search(self, problem: P, run: Run) -> Allocation | None:
+        """Return the best allocation found, or None. Raise Infeasible on a proof of none."""
+
+
+class OwnSolver(Solver[Any]):
+    """A user's `function(problem)` or `function(problem, run)`."""
+
+    name = "own"
+    origin = "the caller"
+    takes_warm_start = True
+    polls = False
+
+    function: Callable[..., Allocation | None] = Field(exclude=True)
+
+    @property
+    def label(self) -> str:
+        function = getattr(self.function, "func", self.function)  # see through a partial
+        return getattr(function, "__name__", type(function).__name__)
+
+    def search(self, problem: Problem, run: Run) -> Allocation | None:
+        signature = inspect.signature(self.function)
+        if "run" in signature.parameters:
+            return self.function(problem, run=run)
+        try:
+            signature.bind(problem)
+        except TypeError:
+            return self.function(problem, run)
+        return self.function(problem)

@@ -1,0 +1,65 @@
+"""Scenario and result files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bandshare.core.errors import InputError, located
+from bandshare.core.model import Model
+from bandshare.core.problem import Allocation, Problem
+from bandshare.core.result import Result
+from bandshare.core.version import FORMAT
+from bandshare.families import NAMES, family
+from bandshare.files.reading import PathLike, parse_json, read_text
+from bandshare.files.writing import json_text, write_file
+
+
+def load(source: PathLike | Mapping[str, Any]) -> Problem:
+    """The problem in a scenario file, or in a dictionary of the same content."""
+    if isinstance(source, Mapping):
+        return _problem(source)
+    with located(source):
+        return _problem(_read_object(source))
+
+
+def load_result(path: PathLike) -> Result:
+    """The result that `save` or the command line wrote."""
+    with located(path):
+        return Result.from_dict(_read_object(path))
+
+
+def load_allocation(path: PathLike) -> Allocation | None:
+    """The allocation in a result file, whoever wrote it, or in a file that holds only that."""
+    with located(path):
+        content = _read_object(path)
+        return content.get("allocation", content)
+
+
+def save(item: Model, path: PathLike) -> None:
+    """Write a problem or a result as JSON. An earlier file is replaced only by a whole new one."""
+    write_file(path, json_text(item.to_dict()))
+
+
+def require_known_format(content: Mapping[str, Any]) -> None:
+    version = content.get("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise InputError(f"format is {version!r}, but must be a whole number such as {FORMAT}")
+    if version > FORMAT:
+        raise InputError(f"format {version} is newer than this version reads; upgrade bandshare")
+
+
+def _read_object(path: PathLike) -> dict[str, Any]:
+    content = parse_json(read_text(path))
+    if not isinstance(content, dict):
+        raise InputError("the file must hold one JSON object, in braces")
+    require_known_format(content)
+    return content
+
+
+def _problem(content: Mapping[str, Any]) -> Problem:
+    require_known_format(content)
+    if "problem" not in content:
+        raise InputError(f"'problem' is missing; add it, as one of: {', '.join(NAMES)}")
+    if "allocation" in content:
+        raise InputError("this is a result, where a scenario is needed; give the scenario first")
+    fields = {key: value for key, value in content.items() if key not in ("format", "problem")}
+    return family(content["problem"]).parse(fields)

@@ -1,0 +1,70 @@
+"""Writing that leaves earlier output whole if it fails."""
+
+import json
+import os
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bandshare.core.errors import InputError
+from bandshare.files.reading import PathLike
+
+
+def write_files(contents: Mapping[Path, str | bytes]) -> None:
+    """Write every file beside its target first, and replace the targets only once all are whole."""
+    drafts: dict[Path, Path] = {}
+    path = None
+    try:
+        for path, content in contents.items():
+            data = content.encode(errors="replace") if isinstance(content, str) else content
+            if path.exists() and not path.is_file():  # a device or pipe is written, not replaced
+                path.write_bytes(data)
+                continue
+            target = path.resolve()
+            target.parent.mkdir(parents=True, exist_ok=True)
+            drafts[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+            with open(drafts[target], "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); free some space or choose another place"
+        ) from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    write_files({Path(path): content})
+
+
+def require_writable(path: PathLike, *, folder: bool = False) -> None:
+    """Refuse an output path before the work that it would hold is done."""
+    target = Path(path)
+    try:
+        nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used ({error.strerror}); choose another") from None
+    if nearest == target and not folder:
+        if target.is_dir():
+            raise InputError(f"{path}: this is a folder; name a file")
+    elif not nearest.is_dir():
+        raise InputError(f"{nearest}: this is a file, where a folder is needed; choose another")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: no right to write here; choose another place")
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    """JSON with a line for each top-level key, so that large arrays stay compact."""
+    lines = (
+        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False, ensure_ascii=False)}"
+        for key, value in content.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"

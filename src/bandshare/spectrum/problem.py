@@ -1,0 +1,130 @@
+"""What the three forms of the spectrum problem share: rewards, utilities and the channel limit."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+
+from bandshare.core import limits
+from bandshare.core.arrays import Array, Bools, Floats, Ints, require_shape
+from bandshare.core.errors import InputError
+from bandshare.core.model import Model
+from bandshare.core.problem import Allocation, Problem
+from bandshare.core.verdict import Verdict, Violation, excesses
+
+Utility = Literal["sum", "min", "fair"]
+FAIR_FLOOR = 1e-6  # equation 7
+
+
+class SpectrumAllocation(Model):
+    channels: list[list[int]]
+    """The channels of each user."""
+    ranges: Annotated[Floats, Array(2)] | None = None
+    """Users × channels, 0 where the channel is not held. Only under power control."""
+
+
+class SpectrumProblem(Problem):
+    """Give each user at most `max_channels` channels so that no two users conflict.
+
+    Lam, Li and Yu, section II. With R the total reward of a user, maximise Σ R ("sum"),
+    min R ("min") or the geometric mean of R + 1e-6 ("fair").
+    """
+
+    family = "spectrum"
+
+    utility: Utility = "sum"
+
+    if TYPE_CHECKING:  # a field in some forms, derived in the others
+
+        @property
+        def reward(self) -> Floats:
+            """Users × channels, at full range; 0 where the channel is closed."""
+
+        @property
+        def power_control(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """Users and channels."""
+
+    @property
+    @abstractmethod
+    def channel_limit(self) -> Ints:
+        """The most channels that each user may hold."""
+
+    @cached_property
+    def weight(self) -> Floats:
+        return np.ones(self.shape[0])
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The rules in force that the paper lacks. A solver refuses those it cannot honour."""
+        return ()
+
+    def describe(self) -> str:
+        control = ", power control" if self.power_control else ""
+        return f"{self.shape[0]:,} users, {self.shape[1]} channels, {self.utility} utility{control}"
+
+    def utility_of(self, totals: Floats) -> float:
+        """Equations 5 to 7, from each user's total reward."""
+        if self.utility == "sum":
+            return float((self.weight * totals).sum())
+        if self.utility == "min":
+            return float((totals / self.weight).min())
+        return float(np.exp(np.average(np.log(totals + FAIR_FLOOR), weights=self.weight)))
+
+    def check(self, allocation: Allocation) -> Verdict:
+        held, ranges = self.read(allocation)
+        earned = self.reward * held if ranges is None else ranges**2 * held
+        violations = (
+            *excesses("closed channel", "user {0} on channel {1}", held, self.reward > 0),
+            *excesses("max_channels", "user {0}", held.sum(1), self.channel_limit),
+            *self._violations(held, ranges),
+        )
+        return Verdict(self.utility_of(earned.sum(1)), violations)
+
+    def read(self, allocation: Allocation) -> tuple[Bools, Floats | None]:
+        """An allocation as users × channels arrays: what is held, and any chosen ranges."""
+        given = SpectrumAllocation.from_dict(allocation)
+        users, channels = self.shape
+        if len(given.channels) != users:
+            raise InputError(f"channels has {len(given.channels)} lists; give {users}, one a user")
+        user = np.repeat(np.arange(users), [len(own) for own in given.channels])
+        channel = list(chain.from_iterable(given.channels))
+        if channel and not 0 <= min(channel) <= max(channel) < channels:
+            at = next(i for i, number in enumerate(channel) if not 0 <= number < channels)
+            raise InputError(f"channels[{user[at]}] has {channel[at]}; use 0 to {channels - 1}")
+        held = np.zeros(self.shape, bool)
+        held[user, channel] = True
+        if held.sum() < len(channel):
+            twice = (np.bincount(user, minlength=users) > held.sum(1)).argmax()
+            raise InputError(f"channels[{twice}] names a channel twice; remove one")
+        if given.ranges is None and self.power_control:
+            raise InputError("'ranges' is missing; under power control give users × channels")
+        if given.ranges is not None:
+            if not self.power_control:
+                raise InputError("'ranges' needs a scenario with power_control; remove it")
+            require_shape("ranges", given.ranges, self.shape, "users × channels")
+        return held, given.ranges
+
+    @abstractmethod
+    def _violations(self, held: Bools, ranges: Floats | None) -> Iterator[Violation]:
+        """The constraints of this form."""
+
+    def _require_size(self) -> None:
+        users, channels = self.shape
+        if not users or not channels:
+            raise InputError("the problem is empty; give at least one user and one channel")
+        limits.require_within("the number of channels", channels, limits.CHANNELS)
+        limits.require_within("users × channels", users * channels, limits.ARRAY_CELLS)
+
+
+def allocation_of(held: Bools, ranges: Floats | None = None) -> dict[str, Any]:
+    """The allocation for users × channels arrays: the inverse of `SpectrumProblem.read`."""
+    flat, ends = np.nonzero(held)[1].tolist(), held.sum(1).cumsum().tolist()
+    channels = [flat[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    return {"channels": channels} | ({} if ranges is None else {"ranges": ranges})

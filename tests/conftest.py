@@ -1,0 +1,26 @@
+from dataclasses import dataclass
+
+import pytest
+
+from bandshare.cli import main
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(word) for word in words])
+        return Outcome(ending.value.code or 0, *capfd.readouterr())
+
+    return run
