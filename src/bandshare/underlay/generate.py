@@ -1,0 +1,96 @@
+"""Random networks as in section V of Panwar et al."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from bandshare.core import limits
+from bandshare.core.arrays import Floats
+from bandshare.core.model import NonNegative, Positive
+from bandshare.core.problem import Generator
+from bandshare.underlay.geometry import PATH_LOSS_CONSTANT, PlacedPrimary
+from bandshare.underlay.problem import UnderlayProblem
+
+Decibels = Annotated[float, Field(ge=-200, le=200)]
+
+
+class UnderlayGenerator(Generator):
+    """Transmitters uniform on a square, each receiver uniform on a disc around its transmitter."""
+
+    links: Annotated[int, Field(ge=1, le=4096)] = 3
+    """Secondary links, N."""
+    channels: Annotated[int, Field(ge=1, le=limits.CHANNELS)] = 3
+    """Channels, K."""
+    link_distance_m: Positive = 300.0
+    """The longest secondary link, Δ; the paper takes 100 to 500."""
+    primaries_per_channel: Annotated[int, Field(ge=0, le=limits.CHANNELS)] = 1
+    """Primary links on each channel; the paper takes 1."""
+    side_m: Positive = 5000.0
+    """The side of the square."""
+    budget_dbw: Decibels = -3.0
+    """Each link's power budget."""
+    min_sinr_db: Decibels | None = 10.0
+    """Each link's SINR floor; null for none."""
+    primary_power_dbw: Decibels = 6.0
+    """Each primary's power."""
+    primary_min_sinr_db: Decibels = 20.0
+    """Each primary's SINR floor, which it just meets at the edge of its receiver's disc."""
+    total_power: NonNegative | None = None
+    """A limit on all links' powers together, in watts."""
+    noise_dbw: Decibels = -130.0
+    """The noise at every receiver."""
+    first_carrier_mhz: Annotated[float, Field(ge=1e-3, le=1e9)] = 500.0
+    """The frequency of channel 0."""
+    bandwidth_mhz: Annotated[float, Field(ge=0, le=1e9)] = 6.0
+    """The spacing of the carriers."""
+    path_loss_constant: Positive = PATH_LOSS_CONSTANT
+    """C in the gain C / (f² dᵅ), with f in hertz and d in metres."""
+    path_loss_exponent: Annotated[float, Field(ge=1, le=10)] = 4.0
+    """α in the same."""
+
+    def draw(self, rng: np.random.Generator) -> UnderlayProblem:
+        primaries = self.channels * self.primaries_per_channel
+        limits.require_within("the number of primaries", primaries, limits.CHANNELS, "draw fewer")
+        carriers = self.first_carrier_mhz + self.bandwidth_mhz * np.arange(self.channels)
+        transmitters, receivers = self._pairs(rng, np.full(self.links, self.link_distance_m))
+        return UnderlayProblem.from_positions(
+            transmitters_m=transmitters,
+            receivers_m=receivers,
+            carriers_mhz=carriers,
+            noise=_linear(self.noise_dbw),
+            budget=_linear(self.budget_dbw),
+            min_sinr=0.0 if self.min_sinr_db is None else _linear(self.min_sinr_db),
+            primaries=self._primaries(rng, carriers),
+            path_loss_constant=self.path_loss_constant,
+            path_loss_exponent=self.path_loss_exponent,
+            total_power=self.total_power,
+        )
+
+    def _primaries(self, rng: np.random.Generator, carriers: Floats) -> list[PlacedPrimary]:
+        power, floor = _linear(self.primary_power_dbw), _linear(self.primary_min_sinr_db)
+        channels = np.repeat(np.arange(self.channels), self.primaries_per_channel)
+        at_one_metre = power * self.path_loss_constant / (carriers[channels] * 1e6) ** 2
+        reach = (at_one_metre / (floor * _linear(self.noise_dbw))) ** (1 / self.path_loss_exponent)
+        senders, listeners = (points.tolist() for points in self._pairs(rng, reach))
+        return [
+            PlacedPrimary(
+                channel=channel,
+                transmitter_m=sender,
+                receiver_m=listener,
+                power=power,
+                min_sinr=floor,
+            )
+            for channel, sender, listener in zip(channels.tolist(), senders, listeners, strict=True)
+        ]
+
+    def _pairs(self, rng: np.random.Generator, reach: Floats) -> tuple[Floats, Floats]:
+        transmitters = rng.uniform(0, self.side_m, (len(reach), 2))
+        distance = reach * np.sqrt(rng.random(len(reach)))
+        angle = rng.uniform(0, 2 * np.pi, len(reach))
+        offset = np.column_stack((np.cos(angle), np.sin(angle))) * distance[:, None]
+        return transmitters, transmitters + offset
+
+
+def _linear(decibels: float) -> float:
+    return 10 ** (decibels / 10)

@@ -1,0 +1,237 @@
+"""The underlay problem and its check."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import field_validator, model_validator
+
+from bandshare.core import limits
+from bandshare.core.arrays import Array, Floats, require_shape
+from bandshare.core.errors import InputError, InputWarning
+from bandshare.core.model import Index, Model, NonNegative
+from bandshare.core.problem import Allocation, Problem
+from bandshare.core.verdict import Verdict, Violation, excesses
+from bandshare.underlay.geometry import (
+    PATH_LOSS_CONSTANT,
+    RATIO_HINT,
+    WATTS_HINT,
+    Layout,
+    PlacedPrimary,
+    Placement,
+)
+
+_LARGEST_SNR = 1e30
+
+
+class Primary(Model):
+    """A protected receiver."""
+
+    channel: Index
+    gain: Annotated[Floats, Array(1, least=0, hint=RATIO_HINT)]
+    """From each link's transmitter to this receiver."""
+    limit: float
+    """The interference that it tolerates, in watts; 0 if it misses its SINR floor unaided."""
+
+    @field_validator("limit")
+    @classmethod
+    def _not_negative(cls, limit: float) -> float:
+        if limit < 0:
+            raise InputError(
+                f"{limit:g} is negative; write 0 for a primary that misses its floor unaided "
+                f"({WATTS_HINT})"
+            )
+        return limit
+
+
+class UnderlayAllocation(Model):
+    power: Annotated[Floats, Array(2)]
+    """Channels × links, in watts; 0 where the link is off."""
+
+
+class UnderlayProblem(Problem):
+    """Choose each link's power on each channel to maximise Σ weight · log2(1 + SINR).
+
+    Problem P1 of Panwar et al. A link that transmits on a channel must reach its SINR floor
+    there, each link keeps to its budget, and no primary gets more interference than its limit.
+    """
+
+    family = "underlay"
+
+    gain: Annotated[Floats, Array(3, least=0, hint=RATIO_HINT)]
+    """Channels × receivers × transmitters."""
+    noise: Annotated[Floats, Array(2, above=0, hint=WATTS_HINT)]
+    """Channels × links, in watts, with the primaries' interference."""
+    budget: Annotated[Floats, Array(1, least=0, hint=WATTS_HINT)]
+    """Each link's power over all channels, in watts."""
+    min_sinr: Annotated[Floats, Array(1, least=0, most=_LARGEST_SNR, hint=RATIO_HINT)]
+    """Each link's floor, on every channel that it uses; 0 for none."""
+    primaries: tuple[Primary, ...] = ()
+    weight: Annotated[Floats, Array(1, least=0, most=1e100)] | None = None
+    """Each link's weight in the objective; 1 if absent."""
+    total_power: NonNegative | None = None
+    """A limit on all powers together, in watts."""
+    layout: Layout | None = None
+    """Positions, used only for plots."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **fields: Any) -> None: ...
+
+    @classmethod
+    def from_positions(
+        cls,
+        *,
+        transmitters_m: ArrayLike,
+        receivers_m: ArrayLike,
+        carriers_mhz: ArrayLike,
+        noise: float,
+        budget: ArrayLike,
+        min_sinr: ArrayLike,
+        primaries: Sequence[PlacedPrimary | Mapping[str, Any]] = (),
+        path_loss_constant: float = PATH_LOSS_CONSTANT,
+        path_loss_exponent: float = 4.0,
+        weight: ArrayLike | None = None,
+        total_power: float | None = None,
+    ) -> Self:
+        """Build a problem with the gain C / (f² dᵅ), f in hertz and d in metres, at least 1.
+
+        Args:
+            transmitters_m, receivers_m: [x, y] for each link.
+            carriers_mhz: The frequency of each channel.
+            noise: Watts at every receiver, without the primaries' interference.
+            budget, min_sinr: One value for each link, or one for all.
+            primaries: Each with `channel`, `transmitter_m`, `receiver_m`, `power`, `min_sinr`.
+        """
+        placement = Placement.from_dict(
+            {
+                "transmitters_m": transmitters_m,
+                "receivers_m": receivers_m,
+                "carriers_mhz": carriers_mhz,
+                "noise": noise,
+                "primaries": primaries,
+                "path_loss_constant": path_loss_constant,
+                "path_loss_exponent": path_loss_exponent,
+            }
+        )
+
+        def for_each_link(value: Any) -> Any:
+            return [value] * len(placement.receivers_m) if np.isscalar(value) else value
+
+        return cls(
+            **placement.scenario_fields(),
+            budget=for_each_link(budget),
+            min_sinr=for_each_link(min_sinr),
+            weight=for_each_link(weight),
+            total_power=total_power,
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Channels and links: the shape of an allocation's `power`."""
+        return self.gain.shape[0], self.gain.shape[1]
+
+    def describe(self) -> str:
+        channels, links = self.shape
+        counts = (
+            (links, "link", "links"),
+            (channels, "channel", "channels"),
+            (len(self.primaries), "primary", "primaries"),
+        )
+        return ", ".join(f"{count:,} {one if count == 1 else many}" for count, one, many in counts)
+
+    def sinr(self, allocation: Allocation) -> Floats:
+        """Channels × links: equation 1."""
+        return self._sinr(self._power(allocation))
+
+    def rates(self, allocation: Allocation) -> Floats:
+        """Each link's rate over all channels, in bit/s/Hz, unweighted."""
+        return np.log1p(self.sinr(allocation)).sum(0) / np.log(2)
+
+    def interference(self, allocation: Allocation) -> Floats:
+        """The watts that the links put on each primary."""
+        return self._interference(self._power(allocation))
+
+    def check(self, allocation: Allocation) -> Verdict:
+        power = self._power(allocation)
+        with np.errstate(over="ignore", invalid="ignore"):
+            sinr = self._sinr(power)
+            rates = np.log1p(sinr).sum(0) / np.log(2)
+            objective = rates.sum() if self.weight is None else rates @ self.weight
+            return Verdict(float(objective), tuple(self._violations(power, sinr)))
+
+    def _violations(self, power: Floats, sinr: Floats) -> Iterator[Violation]:
+        """Constraints 3 to 6, and the total power."""
+        place = "link {1} on channel {0}"
+        yield from excesses("negative power", place, -power, 0.0)
+        yield from excesses("min_sinr", place, (power > 0) * self.min_sinr, sinr)
+        yield from excesses("budget", "link {0}", power.sum(0), self.budget)
+        tolerated = [primary.limit for primary in self.primaries]
+        yield from excesses("limit", "primary {0}", self._interference(power), tolerated)
+        if self.total_power is not None:
+            yield from excesses("total_power", "all links", [power.sum()], self.total_power)
+
+    def _power(self, allocation: Allocation) -> Floats:
+        power = UnderlayAllocation.from_dict(allocation).power
+        require_shape("power", power, self.shape, "channels × links")
+        return power
+
+    def _sinr(self, power: Floats) -> Floats:
+        sent, others = np.maximum(power, 0), 1 - np.eye(self.shape[1])
+        heard = np.einsum("kij,ij,kj->ki", self.gain, others, sent)
+        return np.einsum("kii->ki", self.gain) * sent / (self.noise + heard)
+
+    def _interference(self, power: Floats) -> Floats:
+        return np.array([primary.gain @ power[primary.channel] for primary in self.primaries])
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        channels, links = self.shape
+        if not channels or not links:
+            raise InputError("gain is empty; give at least one channel and one link")
+        limits.require_within("the number of channels", channels, limits.CHANNELS)
+        require_shape("gain", self.gain, (channels, links, links), "channels × links × links")
+        require_shape("noise", self.noise, self.shape, "channels × links")
+        for name in ("budget", "min_sinr", "weight"):
+            if (values := getattr(self, name)) is not None:
+                require_shape(name, values, (links,), "one for each link")
+        if self.layout is not None:
+            self.layout.require_counts(links, len(self.primaries))
+        self._require_plausible_units()
+        self._require_fitting_primaries()
+        return self
+
+    def _require_plausible_units(self) -> None:
+        with np.errstate(over="ignore"):
+            snr = self.gain * self.budget / self.noise[:, :, None]
+        if snr.max() > _LARGEST_SNR:
+            channel, receiver, sender = np.unravel_index(snr.argmax(), snr.shape)
+            raise InputError(
+                f"gain[{channel}][{receiver}][{sender}] × budget[{sender}] is over "
+                f"{_LARGEST_SNR:g} times noise[{channel}][{receiver}]; check the units"
+            )
+
+    def _require_fitting_primaries(self) -> None:
+        channels, links = self.shape
+        for number, primary in enumerate(self.primaries):
+            if primary.channel >= channels:
+                raise InputError(
+                    f"primaries[{number}].channel is {primary.channel}; use 0 to {channels - 1}"
+                )
+            require_shape(f"primaries[{number}].gain", primary.gain, (links,), "one for each link")
+        crowd = np.bincount([primary.channel for primary in self.primaries] or [0]).max()
+        limits.require_within(
+            "channels × links × primaries of the fullest channel",
+            channels * links * int(crowd),
+            limits.ARRAY_CELLS,
+        )
+        for number, primary in enumerate(self.primaries):
+            if primary.limit == 0:
+                warnings.warn(
+                    f"primary {number} has no margin even with every secondary off, so channel "
+                    f"{primary.channel} is closed to each link that reaches it",
+                    InputWarning,
+                    stacklevel=2,
+                )
