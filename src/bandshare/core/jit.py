@@ -25,7 +25,15 @@ def kernel(function: F) -> F:
     Division by zero gives inf or NaN, as in NumPy. A constant that a kernel reads must be
     defined in a file whose kernels it calls, or the cache will not see it change.
     """
-    compiled = _compile(function)
+    return _cached(function, _compile(function))
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that makes no array, nor do its callees. Without reference counts it is faster."""
+    return _cached(function, _compile(function, _nrt=False))
+
+
+def _cached(function: F, compiled: Any) -> F:
     if isinstance(compiled, Dispatcher):  # not so under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # nowhere to write: compile in each process
             cast(Any, compiled)._cache = _SourceKeyedCache(function)

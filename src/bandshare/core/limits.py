@@ -7,7 +7,7 @@ NESTING = 32
 ROWS = 2_000_000
 ARRAY_CELLS = 20_000_000
 CHANNELS = 4096
-OVERLAPS = 50_000_000
+OVERLAPS = 30_000_000
 
 
 def require_within(what: str, size: int, limit: int, fix: str = "split the problem") -> None:
