@@ -1,0 +1,95 @@
+"""Random networks NS(M, N, D) as in section V of Yang, Ban, Liang and Dou."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bandshare.cooperative.matching import crowded_rows
+from bandshare.cooperative.problem import MOST_SECONDARIES, CooperativeProblem, Positions
+from bandshare.core import limits
+from bandshare.core.arrays import Floats
+from bandshare.core.errors import InputError
+from bandshare.core.model import Count
+from bandshare.core.problem import Generator
+
+_MOST_DRAWS = 20_000
+_MOST_DISTANCES = 100_000_000  # over all draws, so that a hopeless setting fails in seconds
+
+_Scale = Annotated[float, Field(ge=1e-9, le=1e9)]
+
+
+class CooperativeGenerator(Generator):
+    """Transmitters uniform on the unit square, each receiver uniform on a disc around its own."""
+
+    primaries: Count = 4
+    """M: primary links, and as many channels."""
+    secondaries: Annotated[int, Field(ge=1, le=MOST_SECONDARIES)] = 10
+    """N: secondary links; the paper takes 8 to 11."""
+    radius: _Scale = 0.7
+    """D: how far every transmitter reaches."""
+    snr: _Scale = 10.0
+    """Transmit power over noise, as a linear ratio."""
+    path_loss_exponent: Annotated[float, Field(ge=0, le=6)] = 2.0
+    """Gain falls with this power of distance."""
+    min_weight: _Scale = 1.0
+    """A secondary's weight is uniform from this."""
+    max_weight: _Scale = 10.0
+    """A secondary's weight is uniform up to this."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.secondaries < self.primaries:
+            raise InputError(
+                f"secondaries is {self.secondaries}, but each primary needs one; "
+                f"use at least {self.primaries}"
+            )
+        if self.min_weight > self.max_weight:
+            raise InputError("min_weight is above max_weight; lower it")
+        cells = self.primaries**2 * self.secondaries
+        limits.require_within("primaries² × secondaries", cells, limits.ARRAY_CELLS, "use fewer")
+        return self
+
+    def draw(self, rng: np.random.Generator) -> CooperativeProblem:
+        primaries, secondaries = self._transmitters(rng)
+        primary_links = self._links(rng, self.primaries)
+        receivers = primaries + primary_links
+        first_hop, second_hop = _apart(primaries, secondaries), _apart(receivers, secondaries)
+        return CooperativeProblem(
+            snr_direct=self._faded(rng, np.hypot(*primary_links.T)),
+            snr_to_relay=self._faded(rng, first_hop),
+            snr_from_relay=self._faded(rng, second_hop),
+            snr_secondary=self._faded(rng, np.hypot(*self._links(rng, self.secondaries).T)),
+            weight=rng.uniform(self.min_weight, self.max_weight, self.secondaries),
+            may_join=first_hop <= self.radius,
+            may_relay=second_hop < self.radius,
+            positions=Positions(primaries=primaries, receivers=receivers, secondaries=secondaries),
+        )
+
+    def _transmitters(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Redrawn until every secondary can join a primary and every primary can have one."""
+        draws = min(_MOST_DRAWS, _MOST_DISTANCES // (self.primaries * self.secondaries))
+        for _ in range(draws):
+            primaries = rng.random((self.primaries, 2))
+            secondaries = rng.random((self.secondaries, 2))
+            may_join = _apart(primaries, secondaries) <= self.radius
+            if may_join.any(0).all() and not len(crowded_rows(may_join)):
+                return primaries, secondaries
+        raise InputError(
+            f"none of {draws:,} topologies had a solution at radius {self.radius:g}; raise radius"
+        )
+
+    def _links(self, rng: np.random.Generator, count: int) -> Floats:
+        """From transmitters to their receivers."""
+        length = self.radius * np.sqrt(1 - rng.random(count))
+        angle = rng.uniform(0, 2 * np.pi, count)
+        return np.column_stack((length * np.cos(angle), length * np.sin(angle)))
+
+    def _faded(self, rng: np.random.Generator, distance: Floats) -> Floats:
+        """The SNR over each distance on each channel, with real Gaussian fading as published."""
+        fading = rng.standard_normal((*distance.shape, self.primaries)) ** 2
+        return self.snr * distance[..., None] ** -self.path_loss_exponent * fading
+
+
+def _apart(rows: Floats, columns: Floats) -> Floats:
+    return np.sqrt((rows[:, :1] - columns[:, 0]) ** 2 + (rows[:, 1:] - columns[:, 1]) ** 2)

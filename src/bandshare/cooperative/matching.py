@@ -1,0 +1,32 @@
+"""Giving each row of a mask a column of its own."""
+
+import numpy as np
+
+from bandshare.core.arrays import Bools, Floats, Ints
+
+
+def best_matching(value: Floats) -> Ints | None:
+    """The column of each row for the largest total, or None if −inf entries leave no way."""
+    from scipy.optimize import linear_sum_assignment
+
+    try:
+        rows, columns = linear_sum_assignment(value, maximize=True)
+    except ValueError:
+        return None
+    return columns if len(rows) == len(value) else None
+
+
+def crowded_rows(allowed: Bools) -> Ints:
+    """Rows that together allow fewer columns than their number; none if all can be matched."""
+    from scipy.optimize import linear_sum_assignment
+
+    rows, columns = linear_sum_assignment(allowed, maximize=True)
+    matched = allowed[rows, columns]
+    rows, columns = rows[matched], columns[matched]
+    crowded = np.ones(len(allowed), bool)
+    crowded[rows] = False
+    while True:  # Hall's set: whoever holds a column that an unmatched row could take
+        rivals = rows[allowed[crowded].any(0)[columns]]
+        if crowded[rivals].all():
+            return np.flatnonzero(crowded)
+        crowded[rivals] = True
