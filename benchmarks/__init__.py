@@ -1,0 +1,1 @@
+"""Speed and scale beside general solvers: `python -m benchmarks.run --help`."""
