@@ -32,3 +32,9 @@ def below(stream: Stream, count: int) -> int:
     """Uniform on 0 … count − 1, for a count under 2³²."""
     scaled = (_next_word(stream) >> np.uint64(32)) * np.uint64(count)
     return np.int64(scaled >> np.uint64(32))  # type: ignore[return-value]
+
+
+@subkernel
+def coins(stream: Stream) -> np.uint64:
+    """64 fair coin tosses, one in each bit."""
+    return _next_word(stream)
