@@ -9,9 +9,29 @@ from bandshare.spectrum.discs import DiscProblem
 from bandshare.spectrum.generate import SpectrumGenerator
 from bandshare.spectrum.geographic import GeographicProblem
 from bandshare.spectrum.problem import SpectrumProblem
+from bandshare.spectrum.published.cro import Cro
+from bandshare.spectrum.published.csgc import Csgc
+from bandshare.spectrum.published.ga import Ga
+from bandshare.spectrum.published.phase_two import phase_two
+from bandshare.spectrum.published.pso import Pso
+from bandshare.spectrum.published.qga import Qga
+from bandshare.spectrum.published.two_users import two_user_ranges, two_user_rates
 from bandshare.spectrum.table import TableProblem
 
-__all__ = ["Auto", "DiscProblem", "GeographicProblem", "TableProblem"]
+__all__ = [
+    "Auto",
+    "Cro",
+    "Csgc",
+    "DiscProblem",
+    "Ga",
+    "GeographicProblem",
+    "Pso",
+    "Qga",
+    "TableProblem",
+    "phase_two",
+    "two_user_ranges",
+    "two_user_rates",
+]
 
 _FORMS: tuple[type[SpectrumProblem], ...] = (DiscProblem, TableProblem, GeographicProblem)
 
@@ -28,5 +48,5 @@ FAMILY = Family(
     forms=_FORMS,
     form_of=_form_of,
     generator=SpectrumGenerator,
-    solvers=(Auto,),
+    solvers=(Auto, Cro, Ga, Qga, Pso, Csgc),
 )

@@ -1,0 +1,1 @@
+"""The default solver under power control: a search over ranges, and a bound on them."""
