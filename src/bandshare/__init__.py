@@ -11,14 +11,17 @@ from bandshare.core.version import __version__
 if TYPE_CHECKING:
     from bandshare import cooperative, relay, spectrum, underlay
     from bandshare.api import check, figures, generate, solve
+    from bandshare.comparison import Comparison, compare
     from bandshare.core.errors import Infeasible, InputError, InputWarning, SolverError
     from bandshare.core.problem import Problem
     from bandshare.core.result import Result
     from bandshare.core.run import Run
     from bandshare.core.verdict import Verdict, Violation
     from bandshare.files.scenarios import load, load_result, save
+    from bandshare.studies.running import study
 
 __all__ = [
+    "Comparison",
     "Infeasible",
     "InputError",
     "InputWarning",
@@ -30,6 +33,7 @@ __all__ = [
     "Violation",
     "__version__",
     "check",
+    "compare",
     "cooperative",
     "figures",
     "generate",
@@ -39,18 +43,21 @@ __all__ = [
     "save",
     "solve",
     "spectrum",
+    "study",
     "underlay",
 ]
 
 # Imported on first use, so that `bandshare --help` loads neither NumPy nor Numba.
 _HOMES = {
     "api": ("check", "figures", "generate", "solve"),
+    "comparison": ("Comparison", "compare"),
     "core.errors": ("Infeasible", "InputError", "InputWarning", "SolverError"),
     "core.problem": ("Problem",),
     "core.result": ("Result",),
     "core.run": ("Run",),
     "core.verdict": ("Verdict", "Violation"),
     "files.scenarios": ("load", "load_result", "save"),
+    "studies.running": ("study",),
 }
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bandshare.cli import check, generate, solve, solvers
+from bandshare.cli import check, compare, generate, solve, solvers, study
 from bandshare.cli.terminal import BAD_INPUT, INTERRUPTED, NO_ALLOCATION, note
 from bandshare.core.errors import InputError, SolverError
 from bandshare.core.version import __version__
@@ -21,6 +21,8 @@ app = typer.Typer(
 app.command()(solve.solve)
 app.command()(check.check)
 app.command()(generate.generate)
+app.command()(compare.compare)
+app.command()(study.study)
 app.command()(solvers.solvers)
 
 

@@ -1,0 +1,118 @@
+"""`bandshare compare`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import bandshare
+from bandshare.cli import options
+from bandshare.cli.terminal import INTERRUPTED, NO_ALLOCATION, note, say, say_rows
+from bandshare.core.errors import InputError, suggestion
+from bandshare.families import family
+
+if TYPE_CHECKING:
+    from bandshare.comparison import Comparison
+    from bandshare.core.result import Step
+    from bandshare.core.solver import Solver
+
+
+def compare(
+    scenario: options.Scenario,
+    solvers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solver", metavar="NAME", help="Only these; all by default. May be repeated."
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="SOLVER.KEY=VALUE", help="Change a parameter. May be repeated."
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The most for each solver.")
+    ] = 5.0,
+    threads: options.Threads = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write every result here, as JSON."),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write an HTML page with the convergence plots here."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the comparison as JSON, and nothing else.")
+    ] = False,
+) -> None:
+    """Run every solver that fits a scenario, and set them side by side."""
+    from bandshare.files.writing import json_text, require_writable, write_file
+    from bandshare.reports.comparison import comparison_page
+
+    for path in filter(None, (output, report)):
+        require_writable(path)
+    problem = bandshare.load(scenario)
+    started: set[str] = set()
+
+    def announce(label: str, _step: "Step") -> None:
+        if label not in started:
+            started.add(label)
+            note(f"Running {label}")
+
+    comparison = bandshare.compare(
+        problem,
+        _configured(problem.family, solvers, options.parse_settings(settings)),
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+        progress=announce,
+    )
+    if as_json:
+        print(json.dumps(comparison.to_dict()))
+    else:
+        _say_comparison(comparison)
+        if not report:
+            note("For the convergence plots, add --report page.html")
+    if output:
+        write_file(output, json_text(comparison.to_dict()))
+    if report:
+        write_file(report, comparison_page(comparison))
+    if comparison.interrupted:
+        raise typer.Exit(INTERRUPTED)
+    if all(result.allocation is None for result in comparison.results.values()):
+        raise typer.Exit(NO_ALLOCATION)
+
+
+def _configured(
+    family_name: str, names: list[str] | None, settings: dict[str, Any]
+) -> list["Solver[Any]"]:
+    chosen = family(family_name)
+    parameters: dict[str, dict[str, Any]] = {
+        name: {} for name in names or [solver.name for solver in chosen.solvers]
+    }
+    for setting, value in settings.items():
+        name, dot, key = setting.partition(".")
+        if not dot:
+            raise InputError(f"--set {setting}: name the solver too, as in SOLVER.{setting}=VALUE")
+        if name not in parameters:
+            raise InputError(
+                f"--set {setting}: '{name}' is not being compared; {suggestion(name, parameters)}"
+            )
+        parameters[name][key] = value
+    return [chosen.solver(name, own) for name, own in parameters.items()]
+
+
+def _say_comparison(comparison: "Comparison") -> None:
+    from bandshare.reports.comparison import HEADER, comparison_notes, comparison_rows
+    from bandshare.reports.wording import number
+
+    problem = comparison.problem
+    say(f"{problem.family}: {problem.describe()}. Seed {comparison.seed}.")
+    say_rows([HEADER, *comparison_rows(comparison)])
+    say(f"Best bound: {number(comparison.bound)}")
+    for line in comparison_notes(comparison):
+        say(line)
