@@ -1,0 +1,81 @@
+"""Random channels as in section V of Lang, Lin and Fang."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from bandshare.core import limits
+from bandshare.core.arrays import Floats
+from bandshare.core.problem import Generator
+from bandshare.relay.leakage import heard_after_fft, share_in_bands
+from bandshare.relay.problem import MOST_LEAKS, MOST_PRIMARIES, MOST_SUBCARRIERS, RelayProblem
+
+Decibels = Annotated[float, Field(ge=-200, le=200)]
+Moderate = Annotated[float, Field(ge=1e-6, le=1e6)]
+
+
+class RelayGenerator(Generator):
+    """Rician hops with unit noise, and primaries on uniformly placed bands.
+
+    With one seed, more primaries or other powers leave the rest of the draw as it was.
+    """
+
+    subcarriers: Annotated[int, Field(ge=1, le=MOST_SUBCARRIERS)] = 32
+    """On each hop; the paper takes 32 and 64."""
+    primaries: Annotated[int, Field(ge=0, le=MOST_PRIMARIES)] = 2
+    """Protected users; the paper takes up to 4."""
+    power_db: Decibels = 20.0
+    """The budget of the source and of the relay, over the noise."""
+    relay_power_db: Decibels | None = None
+    """The relay's budget, if it differs."""
+    limit_db: Decibels = -10.0
+    """The interference that each primary tolerates, over the noise."""
+    rician_k: Annotated[float, Field(ge=0, le=1e12)] = 1.0
+    """Line-of-sight power over scattered power on both hops; 0 is Rayleigh fading."""
+    spacing_mhz: Moderate = 0.3125
+    """Between subcarriers."""
+    symbol_us: Moderate = 4.0
+    """The symbol time, which sets the width of the sinc² leakage."""
+    primary_bandwidth_mhz: Moderate = 1.0
+    """The width of each primary's band, cut to that of all subcarriers."""
+    leak_gain_db: Decibels = -5.0
+    """The mean gain of the Rayleigh channels to the primaries."""
+    primary_interference_db: Decibels = 5.0
+    """A primary's mean power on a subcarrier inside its band, over the noise."""
+
+    def draw(self, rng: np.random.Generator) -> RelayProblem:
+        count = self.subcarriers
+        limits.require_within("primaries × subcarriers", self.primaries * count, MOST_LEAKS)
+        faded = self._rician_gains(rng)
+        width = min(self.primary_bandwidth_mhz / self.spacing_mhz, count)
+        bands = np.empty((self.primaries, 2))
+        leak, heard = np.empty((2, 2, self.primaries, count))
+        for primary in range(self.primaries):
+            low = rng.uniform(0, count - width) - 0.5
+            bands[primary] = low, low + width
+            leak[:, primary], heard[:, primary] = rng.exponential(size=(2, 2, count))
+        symbol_length = self.symbol_us * self.spacing_mhz
+        leak *= _linear(self.leak_gain_db) * share_in_bands(bands, count, symbol_length)
+        heard *= _linear(self.primary_interference_db) * heard_after_fft(bands, count)
+        gain = faded / (1 + heard.sum(1))
+        relay_power_db = self.power_db if self.relay_power_db is None else self.relay_power_db
+        return RelayProblem(
+            gain_source=gain[0],
+            gain_relay=gain[1],
+            leak_source=leak[0],
+            leak_relay=leak[1],
+            limit=np.full(self.primaries, _linear(self.limit_db)),
+            budget_source=_linear(self.power_db),
+            budget_relay=_linear(relay_power_db),
+            bands=bands,
+        )
+
+    def _rician_gains(self, rng: np.random.Generator) -> Floats:
+        """Hops × subcarriers, with a mean of 1."""
+        in_phase, quadrature = rng.normal(scale=0.5**0.5, size=(2, 2, self.subcarriers))
+        return ((in_phase + self.rician_k**0.5) ** 2 + quadrature**2) / (self.rician_k + 1)
+
+
+def _linear(decibels: float) -> float:
+    return 10 ** (decibels / 10)
