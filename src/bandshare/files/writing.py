@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,22 +11,25 @@ from typing import Any
 from bandshare.core.errors import InputError
 from bandshare.files.reading import PathLike
 
+Content = str | bytes | Iterable[str]  # a long text may come in pieces
 
-def write_files(contents: Mapping[Path, str | bytes]) -> None:
+
+def write_files(contents: Mapping[Path, Content] | Iterable[tuple[Path, Content]]) -> None:
     """Write every file beside its target first, and replace the targets only once all are whole."""
     drafts: dict[Path, Path] = {}
     path = None
     try:
-        for path, content in contents.items():
-            data = content.encode(errors="replace") if isinstance(content, str) else content
+        for path, content in contents.items() if isinstance(contents, Mapping) else contents:
+            pieces = [content] if isinstance(content, str | bytes) else content
+            data = (p.encode(errors="replace") if isinstance(p, str) else p for p in pieces)
             if path.exists() and not path.is_file():  # a device or pipe is written, not replaced
-                path.write_bytes(data)
+                path.write_bytes(b"".join(data))
                 continue
             target = path.resolve()
             target.parent.mkdir(parents=True, exist_ok=True)
             drafts[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
             with open(drafts[target], "wb") as file:
-                file.write(data)
+                file.writelines(data)
                 file.flush()
                 os.fsync(file.fileno())
         for path, draft in drafts.items():

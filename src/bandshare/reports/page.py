@@ -40,10 +40,13 @@ def page(
     facts: Mapping[str, str] | None = None,
     notes: Sequence[str] = (),
     tables: Sequence[Table] = (),
-    figures: Mapping[str, "Figure"] | None = None,
+    figures: Mapping[str, "Figure | bytes"] | None = None,
 ) -> str:
+    """A figure may be given as PNG bytes, if it is already drawn."""
     images = {
-        caption: base64.b64encode(figure_bytes(figure, "png")).decode()
+        caption: base64.b64encode(
+            figure if isinstance(figure, bytes) else figure_bytes(figure, "png")
+        ).decode()
         for caption, figure in (figures or {}).items()
     }
     return render(
