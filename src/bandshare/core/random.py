@@ -13,7 +13,8 @@ def new_stream(rng: np.random.Generator) -> Stream:
 
 
 @subkernel
-def _next_word(stream: Stream) -> np.uint64:
+def next_word(stream: Stream) -> np.uint64:
+    """64 random bits, for a hot loop that cuts several draws from them."""
     word = stream[0] + np.uint64(0x9E3779B97F4A7C15)
     stream[0] = word
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -24,17 +25,18 @@ def _next_word(stream: Stream) -> np.uint64:
 @subkernel
 def uniform(stream: Stream) -> float:
     """Uniform on [0, 1)."""
-    return np.int64(_next_word(stream) >> np.uint64(11)) * 2.0**-53
+    return np.int64(next_word(stream) >> np.uint64(11)) * 2.0**-53
 
 
 @subkernel
 def below(stream: Stream, count: int) -> int:
     """Uniform on 0 … count − 1, for a count under 2³²."""
-    scaled = (_next_word(stream) >> np.uint64(32)) * np.uint64(count)
+    scaled = (next_word(stream) >> np.uint64(32)) * np.uint64(count)
     return np.int64(scaled >> np.uint64(32))  # type: ignore[return-value]
 
 
 @subkernel
 def coins(stream: Stream) -> np.uint64:
+    """64 random bits, for a hot loop that cuts several draws from them."""
     """64 fair coin tosses, one in each bit."""
-    return _next_word(stream)
+    return next_word(stream)
