@@ -1,0 +1,1 @@
+"""Monte Carlo studies: sweeps, their store and summary, and the papers' experiments."""

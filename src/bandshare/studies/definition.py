@@ -1,0 +1,132 @@
+"""The study file."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from bandshare.core import limits
+from bandshare.core.errors import InputError
+from bandshare.core.model import Count, Model, Positive, Probability
+from bandshare.core.result import OPTIMAL_GAP
+from bandshare.core.version import FORMAT
+from bandshare.files.reading import PathLike, read_text
+from bandshare.files.scenarios import require_known_format
+
+_CHARACTERS = 2**20  # TOML is parsed in Python, at about a megabyte a second
+
+Repeats = Annotated[int, Field(ge=1, le=10_000)]
+
+
+class SolverEntry(Model):
+    """One curve of a study."""
+
+    name: str
+    """One of those in `bandshare solvers`, or your own function as `module:function`."""
+    label: Annotated[str, Field(min_length=1)] | None = None
+    """What tables and figures call it; by default its name."""
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The solver's parameters, or keyword arguments of your function."""
+    repeats: Repeats | None = None
+    """In place of the study's; 1 suits a solver without randomness."""
+    time_limit: Positive | None = None
+    """In place of the study's."""
+
+
+def _as_entries(solvers: Any) -> Any:
+    if not isinstance(solvers, list) or not solvers:
+        raise InputError('must list one or more solvers, as in solvers = ["auto"] or [[solvers]]')
+    return [{"name": entry} if isinstance(entry, str) else entry for entry in solvers]
+
+
+def _as_axes(sweep: Any) -> Any:
+    """TOML reads `cro.evaluations = [...]` as a table within a table."""
+    if not isinstance(sweep, Mapping):
+        return sweep
+    axes = dotted(sweep)
+    for name, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(
+                f"{name} must be a list of values, in brackets; a fixed one goes under [generator]"
+            )
+    return axes
+
+
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = value if isinstance(value, Mapping) and value else {None: value}
+        flat |= {key if name is None else f"{key}.{name}": item for name, item in inner.items()}
+    return flat
+
+
+class Study(Model):
+    """Every solver on the same random draws, at every point of a sweep."""
+
+    format: int = FORMAT
+    title: str | None = None
+    """The heading of the page."""
+    problem: str
+    """spectrum, underlay, relay or cooperative."""
+    draws: Count = 100
+    """Random scenarios at each point."""
+    repeats: Repeats = 1
+    """Runs of each solver on each draw."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Every draw and every run takes its seed from this one."""
+    time_limit: Positive | None = None
+    """Seconds for each run. Without it effort is counted, and the results repeat exactly."""
+    target_gap: Probability = OPTIMAL_GAP
+    """A run stops at this proved gap."""
+    timeout: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """Seconds after which a run is killed and counted as failed."""
+    generator: dict[str, Any] = Field(default_factory=dict)
+    """Settings that hold at every point."""
+    sweep: Annotated[
+        dict[str, list[Any]],
+        BeforeValidator(
+            _as_axes, json_schema_input_type=dict[str, list[Any] | dict[str, list[Any]]]
+        ),
+    ] = Field(default_factory=dict)
+    """Values of generator settings, of `LABEL.parameter` or of `time_limit`, in all combinations.
+    A list of tables changes several together."""
+    solvers: Annotated[
+        list[SolverEntry],
+        BeforeValidator(_as_entries, json_schema_input_type=list[str | SolverEntry]),
+    ]
+    """Names, or tables with a name and more."""
+
+
+def read_study(path: PathLike) -> dict[str, Any]:
+    """A study file's content, not yet validated. Callers add the file's name."""
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    limits.require_within("the number of characters", len(text), _CHARACTERS, "shorten the study")
+    if not text.strip():
+        raise InputError("the file is empty")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}; correct it there") from None
+    except RecursionError:
+        raise InputError("lists or tables are nested too deeply; flatten them") from None
+    except ValueError:
+        raise InputError("a number has thousands of digits; shorten it") from None
+
+
+def parse_study(content: Mapping[str, Any]) -> Study:
+    require_known_format(content)
+    _require_shallow(content)
+    for table in ("generator", "sweep"):
+        inner = content.get(table)
+        for key in ("problem", "solvers", "draws", "repeats", "seed"):
+            if isinstance(inner, Mapping) and key in inner:
+                raise InputError(f"'{key}' stands under [{table}]; move it above the first table")
+    return Study.from_dict(content)
+
+
+def _require_shallow(value: Any, depth: int = 0) -> None:
+    limits.require_within("the depth of nesting", depth, limits.NESTING, "flatten it")
+    if isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _require_shallow(item, depth + 1)
