@@ -1,10 +1,11 @@
 """Underlay sharing: which links transmit on which channels, and at what power."""
 
 from bandshare.core.family import Family
+from bandshare.underlay.auto import Auto
 from bandshare.underlay.generate import UnderlayGenerator
 from bandshare.underlay.problem import UnderlayProblem
 
-__all__ = ["UnderlayProblem"]
+__all__ = ["Auto", "UnderlayProblem"]
 
 FAMILY = Family(
     name="underlay",
@@ -12,5 +13,5 @@ FAMILY = Family(
     'Radio Networks"',
     forms=(UnderlayProblem,),
     generator=UnderlayGenerator,
-    solvers=(),
+    solvers=(Auto,),
 )

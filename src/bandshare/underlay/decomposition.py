@@ -1,0 +1,100 @@
+"""The default method: local search and bounding by channel, taking turns."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bandshare.underlay.bounds.blocks import blocks_of
+from bandshare.underlay.bounds.branch_and_price import BranchAndPrice
+from bandshare.underlay.bounds.prices import can_bind, water_fill
+from bandshare.underlay.local_search import LocalSearch
+
+_FIRST_SWEEPS = 40
+_LONGEST_SWEEPS = 200_000
+_WHOLE_AT_ONCE = 12  # links on a channel; above it, smaller blocks give a first bound sooner
+_LARGEST_BLOCK = 64
+
+
+class Decomposition:
+    """Raises `search.value` and lowers `bound` until they are within `gap` of each other.
+
+    `left` gives the work that remains to be spent, so that the last annealing can be sized to end.
+    """
+
+    def __init__(self, search: LocalSearch, gap: float, left: Callable[[], float]) -> None:
+        self.search, self._gap, self._left = search, gap, left
+        self.bound = water_fill(search.scaled, np.zeros(len(search.prices)))[1]
+        self.block_size = self.nodes = self._bounding_work = 0
+        self._widest = int(search.scaled.usable.sum(1).max())
+        self._search_share = 0.15 if self._widest <= _WHOLE_AT_ONCE else 0.5
+
+    @property
+    def work(self) -> int:
+        return self.search.work + self._bounding_work
+
+    @property
+    def proved(self) -> bool:
+        return self.bound <= self.search.value * (1 + self._gap)
+
+    def steps(self) -> Iterator[None]:
+        """Pauses every few milliseconds; the caller decides when to stop short of a proof."""
+        if not self.proved:
+            yield from self.search.cool(_FIRST_SWEEPS)
+            yield
+        annealing, bounding = self._anneal(), self._bound()
+        while not self.proved:
+            if self.search.work <= self._search_share * self.work:
+                next(annealing)
+            elif (work := next(bounding, None)) is not None:
+                self._bounding_work += work
+            else:
+                self._search_share = 1
+            yield
+
+    def _anneal(self) -> Iterator[None]:
+        """Ever longer coolings, from a melt and from a mild reheating of the best in turn."""
+        sweeps, per_sweep = 4 * _FIRST_SWEEPS, self.search.sweep_work
+        while True:
+            for heat in (1.0, 0.3):
+                fit = 0.9 * self._left() * self._search_share / per_sweep
+                taken = sweeps if 4 * sweeps < fit else max(int(fit), _FIRST_SWEEPS)
+                yield from self.search.cool(taken, heat=heat)
+                yield
+            sweeps = min(self._growth() * sweeps, _LONGEST_SWEEPS)
+
+    def _growth(self) -> int:
+        """A small network gains more from many coolings, a large one from a long one."""
+        return 2 if self.search.level.size < 200 else 5
+
+    def _bound(self) -> Iterator[int]:
+        scaled = self.search.scaled
+        prices = self.search.prices * can_bind(scaled)
+        level, bound = water_fill(scaled, prices)
+        self.bound = min(self.bound, bound)
+        yield 0
+        for size in self._block_sizes():
+            blocks = []
+            for block in blocks_of(scaled, size, level):
+                blocks.append(block)
+                yield 100_000
+            tree = BranchAndPrice(self.search, blocks, prices, self.bound, self._gap)
+            for work in tree.steps():
+                self._take_bound(tree, size)
+                yield work
+            self._take_bound(tree, size)
+            if tree.out_of_memory:
+                return
+            prices = tree.prices
+
+    def _take_bound(self, tree: BranchAndPrice, size: int) -> None:
+        if tree.bound < self.bound:
+            self.bound, self.block_size, self.nodes = tree.bound, size, tree.nodes
+
+    def _block_sizes(self) -> Iterator[int]:
+        size = 6
+        while self._widest > max(_WHOLE_AT_ONCE, 1.4 * size):
+            if size > _LARGEST_BLOCK:
+                return
+            yield size
+            size += size // 2
+        yield self._widest

@@ -1,0 +1,93 @@
+"""The best levels within one region: one pattern of links on and off."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bandshare.core.arrays import Floats
+from bandshare.core.jit import lean_kernel
+from bandshare.underlay.interior_point import (
+    LEVEL,
+    LOG_CEILING,
+    LOG_HIGH,
+    LOG_LOW,
+    PRICE,
+    PRIMARY,
+    SLOPE,
+    Program,
+    advance,
+    new_program,
+    start,
+)
+from bandshare.underlay.network import Network
+
+_MOST_STEPS = 80
+_TOLERANCE = 1e-8
+_WORK_PER_CALL = 20_000_000  # multiplications between looks at the clock
+LARGEST_STEP_WORK = 300_000_000
+
+
+def step_work(level: Floats) -> int:
+    """About the multiplications in one Newton step on this region."""
+    return int((np.count_nonzero(level, axis=1) ** 3).sum()) + level.shape[1] ** 3 // 6 + 500
+
+
+class RegionSolver:
+    """Solves regions of one network in turn, in the same workspace."""
+
+    def __init__(self, network: Network, should_stop: Callable[[], bool]) -> None:
+        self.network = network
+        self.work = 0
+        self._should_stop = should_stop
+        self._program = new_program(network)
+
+    def solve(self, level: Floats, *, true_rate: bool, floors: bool = True) -> Floats:
+        """Levels near the optimum, from a start that is positive where links are on.
+
+        With `true_rate` it is a local optimum of the sum rate; without, the global one of the sum
+        of log SINR. They meet the constraints only roughly if stopped early, so `settle` them.
+        """
+        found = level.copy()
+        if not _load(self.network, self._program, level, floors):
+            return found
+        start(self.network, self._program, True, true_rate)
+        work, error = step_work(level), 1.0
+        for _ in range(_MOST_STEPS):
+            error = advance(self.network, self._program, True, true_rate, error)
+            self.work += work
+            due = self.work % _WORK_PER_CALL < work
+            if not error > _TOLERANCE or (due and self._should_stop()):
+                break
+        _unload(self._program, found)
+        return found if np.isfinite(found).all() else level.copy()
+
+    def prices(self) -> Floats:
+        """The multipliers of the last solve, in the order of `loads`."""
+        price, links = self._program.rows[PRICE], len(self.network.floor)
+        found = np.concatenate((price[-1, : links + 1], price[:-1, PRIMARY * links :].ravel()))
+        return np.where(np.isfinite(found), found, 0.0)
+
+
+@lean_kernel
+def _load(network: Network, program: Program, level: Floats, floors: bool) -> bool:
+    """False if no link is on."""
+    table, any_on = program.table, False
+    for channel in range(level.shape[0]):
+        place = 0
+        for link in range(level.shape[1]):
+            if level[channel, link] > 0:
+                program.members[channel, place] = link
+                table[LEVEL, channel, place] = level[channel, link]
+                table[SLOPE, channel, place] = network.weight[link]
+                table[LOG_LOW, channel, place] = np.log(network.floor[link] * floors)
+                table[LOG_HIGH, channel, place] = table[LOG_CEILING, channel, place] = np.inf
+                place, any_on = place + 1, True
+        program.count[channel] = place
+    return any_on
+
+
+@lean_kernel
+def _unload(program: Program, level: Floats) -> None:
+    for channel in range(level.shape[0]):
+        for place in range(program.count[channel]):
+            level[channel, program.members[channel, place]] = program.table[LEVEL, channel, place]
