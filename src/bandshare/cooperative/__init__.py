@@ -1,10 +1,14 @@
 """Cooperative allocation: channels, groups and relays for proportional fairness."""
 
+from bandshare.cooperative.auto import Auto
+from bandshare.cooperative.complete import complete_allocation
 from bandshare.cooperative.generate import CooperativeGenerator
 from bandshare.cooperative.problem import CooperativeProblem
+from bandshare.cooperative.published.brute_force import BruteForce
+from bandshare.cooperative.published.cga import Cga
 from bandshare.core.family import Family
 
-__all__ = ["CooperativeProblem"]
+__all__ = ["Auto", "BruteForce", "Cga", "CooperativeProblem", "complete_allocation"]
 
 FAMILY = Family(
     name="cooperative",
@@ -12,5 +16,5 @@ FAMILY = Family(
     'Cooperative Cognitive Radio Networks"',
     forms=(CooperativeProblem,),
     generator=CooperativeGenerator,
-    solvers=(),
+    solvers=(Auto, Cga, BruteForce),
 )

@@ -30,3 +30,16 @@ def crowded_rows(allowed: Bools) -> Ints:
         if crowded[rivals].all():
             return np.flatnonzero(crowded)
         crowded[rivals] = True
+
+
+def undecided(allowed: Bools) -> Bools:
+    """The allowed pairs that have a rival in their row or column."""
+    return allowed & ((allowed.sum(1) > 1)[:, None] | (allowed.sum(0) > 1))
+
+
+def forcing(allowed: Bools, row: int, column: int) -> Bools:
+    """A copy in which this pair has no rival."""
+    forced = allowed.copy()
+    forced[row] = forced[:, column] = False
+    forced[row, column] = True
+    return forced

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from bandshare.core import limits
 from bandshare.core.arrays import Array, Bools, Floats, Ints, require_shape
@@ -92,6 +92,14 @@ class CooperativeProblem(Problem):
     """Primaries × secondaries: the primary's receiver is in the secondary's reach."""
     positions: Positions | None = None
     """For the map; they change no rate."""
+
+    @field_validator("snr_direct", "snr_to_relay", "snr_from_relay", "snr_secondary")
+    @classmethod
+    def _no_underflow(cls, snr: Floats) -> Floats:
+        for index in np.argwhere((snr > 0) & (snr < 1e-100))[:1]:
+            place = "".join(f"[{step}]" for step in index)
+            raise InputError(f"{place} is {snr[tuple(index)]:g}, but must be 0 or at least 1e-100")
+        return snr
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

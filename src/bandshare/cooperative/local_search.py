@@ -1,0 +1,64 @@
+"""Runs the annealing kernels in short turns, and offers each new best allocation."""
+
+import math
+
+import numpy as np
+
+from bandshare.cooperative.annealing import Groups, anneal, exchange_channels, new_groups
+from bandshare.cooperative.groups import allocation_of
+from bandshare.cooperative.network import Grouping, Network
+from bandshare.core.arrays import Floats
+from bandshare.core.random import new_stream
+from bandshare.core.run import Run
+
+_WORK_A_CALL = 3_000_000  # members visited
+_HOT, _COLD = 0.08, 0.004
+_EXCHANGE_TEMPERATURE = 0.04
+
+
+class LocalSearch:
+    def __init__(self, network: Network, ceilings: Floats, start: Grouping, run: Run) -> None:
+        self._network, self._ceilings, self._run = network, ceilings, run
+        self._stream = new_stream(run.rng)
+        self._favourites = np.ascontiguousarray((-network.own.T).argsort(1, kind="stable"))
+        self._best_value = -math.inf
+        self.best = start
+        self._keep(new_groups(network, ceilings, start))
+
+    def regroup(self, start: Grouping) -> None:
+        """A quick pass over the secondaries, on the same channels."""
+        self._anneal(new_groups(self._network, self._ceilings, start), sweeps=0.25)
+
+    def polish(self, start: Grouping, appeal: Floats) -> None:
+        """Anneal the groups, exchange channels where `appeal` suggests, and anneal again."""
+        groups = new_groups(self._network, self._ceilings, start)
+        self._anneal(groups, sweeps=0.5)
+        primaries, secondaries = self._network.may_join.shape
+        tries = max(1, min(primaries, _WORK_A_CALL // (100 * secondaries)))
+        for temperature in np.linspace(_EXCHANGE_TEMPERATURE, 0, math.ceil(12 * primaries / tries)):
+            if self._run.should_stop():
+                return
+            exchange_channels(
+                self._network, self._ceilings, appeal, groups, self._stream, temperature, tries
+            )
+            self._keep(groups)
+        self._anneal(groups, sweeps=2)
+
+    def _anneal(self, groups: Groups, sweeps: float) -> None:
+        """Cool in 20 stages, each of about `sweeps` tries for every secondary and primary."""
+        primaries, secondaries = self._network.may_join.shape
+        moves = 20 * sweeps * primaries * secondaries
+        calls = max(20, math.ceil(moves * (20 + secondaries / primaries) / _WORK_A_CALL))
+        tables = self._network, self._ceilings, self._favourites
+        for temperature in (*np.geomspace(_HOT, _COLD, calls), 0.0, 0.0):
+            if self._run.should_stop():
+                break
+            anneal(*tables, groups, self._stream, temperature, math.ceil(moves / calls))
+            self._keep(groups)
+
+    def _keep(self, groups: Groups) -> None:
+        value = groups.value.sum()
+        if value > self._best_value + 1e-10:
+            self._best_value = value
+            self.best = Grouping(groups.channel.copy(), groups.group.copy())
+            self._run.offer(allocation_of(self._network, self.best))

@@ -1,0 +1,1 @@
+"""The algorithms of Yang, Ban, Liang and Dou."""
