@@ -79,6 +79,7 @@ def evolve(
     survivors: int | None = None,
     elites: int | None = None,
     objective: Callable[[float], float | None] = float,
+    spent: int = 0,
 ) -> Evolved:
     """Breed and select until the stop rule or `run` says to end, reporting each generation.
 
@@ -90,10 +91,11 @@ def evolve(
         survivors: The size of later populations; that of the first by default.
         elites: How many of the fittest parents compete with the children; all by default.
         objective: The objective that a fitness stands for, or None for an infeasible member's.
+        spent: Evaluations made earlier in the run, from which the count goes on.
     """
     population = Population(genes, evaluate(genes))
-    evaluations, generations, stalled = len(population.fitness), 0, 0
-    survivors = survivors or evaluations
+    evaluations, generations, stalled = spent + len(population.fitness), 0, 0
+    survivors = survivors or len(population.fitness)
     population = leader = population.take(truncation(population.fitness, survivors))
     mark = float(leader.fitness[0])
     while True:
