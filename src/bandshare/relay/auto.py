@@ -1,0 +1,30 @@
+"""The default relay solver."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bandshare.core.problem import Allocation
+from bandshare.core.run import Run
+from bandshare.core.solver import Solver
+from bandshare.relay.costs import costs_of
+from bandshare.relay.problem import RelayProblem
+from bandshare.relay.search import best_pairing
+
+
+class Auto(Solver[RelayProblem]):
+    """The Lagrangian dual with pairing by sorting, exact powers, and branching on any gap.
+
+    `details["prices"]` holds what a further watt of each budget and limit would earn.
+    """
+
+    name = "auto"
+    origin = "bandshare"
+    family = "relay"
+    takes_warm_start = True
+
+    effort: Annotated[int, Field(ge=0, le=2**53)] = 1000
+    """Branches or swaps without a time limit; fewer in proportion above 64 subcarriers."""
+
+    def search(self, problem: RelayProblem, run: Run) -> Allocation:
+        return best_pairing(costs_of(problem), run, self.effort).conclude(problem)

@@ -1,0 +1,77 @@
+"""The default method: sort at the prices, minimise the dual, recover, then branch or swap."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from bandshare.core.arrays import Ints
+from bandshare.core.run import Run
+from bandshare.relay.branching import Tree, can_branch
+from bandshare.relay.costs import Costs
+from bandshare.relay.dual import FINEST, Relaxation, dual_rounds, opening_pairing
+from bandshare.relay.incumbent import Incumbent
+from bandshare.relay.pricing import PairingRule, match_ranks, priced_value
+from bandshare.relay.recovery import blend, recover, swap
+
+_FULL_EFFORT_UP_TO = 64  # subcarriers
+_LEAST_ATTEMPTS = 20
+_BRANCHES_FOR_EACH_SWAP = 4
+
+
+def best_pairing(costs: Costs, run: Run, effort: int, rule: PairingRule = match_ranks) -> Incumbent:
+    best = Incumbent(costs, run, opening_pairing(costs, rule))
+    if run.warm_start is not None:
+        best.attempt(np.array(run.warm_start["pairing"], np.int64))
+    rival = _sort_and_reprice(best, rule)
+    if run.should_stop():
+        return best
+    tolerance = max(min(run.target_gap, 1e-3) / 10, FINEST)
+    pairings = np.array([best.pairing, rival])
+    for root in dual_rounds(costs, rule, pairings, tolerance, run.should_stop):
+        best.prove(root.bound)
+        if root.bound <= root.mixture.value * (1 + 10 * tolerance) and not run.should_stop():
+            recover(best, root)
+    if not run.should_stop():
+        _close_gap(best, root, tolerance, _attempts(run, effort, len(rival)))
+    return best
+
+
+def _sort_and_reprice(best: Incumbent, rule: PairingRule) -> Ints:
+    """Adopt the best pairing at the incumbent's prices while that pays. Returns the last one."""
+    while True:
+        before = best.value
+        rival = rule(*best.unit_prices)
+        bound = priced_value(*best.unit_prices, rival, best.powers.prices)
+        best.prove(bound)
+        if best.run.should_stop():
+            return rival
+        previous = best.pairing
+        if not best.attempt(rival):
+            return rival
+        if best.value - before < (bound - before) / 20:  # creeping: the dual is quicker
+            return previous
+
+
+def _close_gap(
+    best: Incumbent, root: Relaxation, tolerance: float, attempts: Iterable[int]
+) -> None:
+    tree = Tree(best, root, tolerance) if can_branch(root) else None
+    for attempt in attempts:
+        if best.run.should_stop() or root.bound <= best.goal() or (tree and tree.is_exhausted()):
+            return
+        if tree and tree.can_grow():
+            tree.grow()
+            if attempt % _BRANCHES_FOR_EACH_SWAP or best.run.should_stop():
+                continue
+        if best.run.rng.random() < 1 / (1 + attempt / 8):  # blends pay early, swaps later
+            blend(best, root)
+        else:
+            swap(best)
+
+
+def _attempts(run: Run, effort: int, subcarriers: int) -> Iterable[int]:
+    if run.time_limit is not None:
+        return itertools.count()
+    scaled = effort * _FULL_EFFORT_UP_TO // subcarriers
+    return range(min(effort, max(scaled, _LEAST_ATTEMPTS)))
