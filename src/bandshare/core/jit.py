@@ -45,6 +45,14 @@ def subkernel(function: F) -> F:
     return cast(F, _compile(function, no_cpython_wrapper=True, forceinline=True))
 
 
+def pasted(function: F) -> F:
+    """A subkernel whose code is pasted into its caller before either is compiled.
+
+    Each level of calls compiles everything under it again, so this spares a thin middle level.
+    """
+    return cast(F, _compile(function, inline="always"))
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     options["no_cfunc_wrapper"] = True
     return numba.njit(nogil=True, error_model="numpy", **options)(function)
