@@ -9,7 +9,10 @@ Stream = NDArray[np.uint64]
 
 
 def new_stream(rng: np.random.Generator) -> Stream:
-    return rng.integers(2**64, size=1, dtype=np.uint64)
+    # On a cache line of its own: streams side by side would slow each other's threads.
+    stream = np.empty(32, np.uint64)[16:17]
+    stream[:] = rng.integers(2**64, size=1, dtype=np.uint64)
+    return stream
 
 
 @subkernel
