@@ -12,6 +12,7 @@ import numpy as np
 
 from bandshare.core.arrays import Floats, Ints
 from bandshare.relay.costs import BITS, Costs, costs_of
+from bandshare.relay.opening import opening
 from bandshare.relay.powers import Mixture, best_powers
 from bandshare.relay.pricing import PairingRule, priced_value, unit_prices
 from bandshare.relay.problem import RelayProblem
@@ -53,23 +54,18 @@ def in_use(pairings: Ints, mixture: Mixture) -> Ints:
     return pairings[mixture.shares > _UNUSED]
 
 
-def opening_pairing(costs: Costs, rule: PairingRule) -> Ints:
-    """The best pairing when every constraint has the same price."""
-    return rule(*unit_prices(costs.source, costs.relay, np.ones(2 * costs.source.shape[1])))
-
-
 def relaxed_pairing_rate(problem: RelayProblem) -> float:
     """The sum rate if each first-hop subcarrier may take its best partner even when it is taken.
 
     The curve "relaxing pairing constraint" of Lang, Lin and Fang, in bit/s/Hz: the dual of
-    problem 9 without 9e's limit on a second-hop subcarrier. No allocation exceeds it, and as a
-    rule none reaches it.
+    problem 9 without 9e's limit on a second-hop subcarrier. It is a reference and not an
+    allocation; none exceeds it.
     """
 
     def cheapest_for_all(first: Floats, second: Floats) -> Ints:
         return np.full(len(first), second.argmin())
 
     costs = costs_of(problem)
-    start = opening_pairing(costs, cheapest_for_all)[None]
+    start = opening(costs, cheapest_for_all, lambda: False)[0][None]
     rounds = dual_rounds(costs, cheapest_for_all, start, 1e-7, lambda: False)
     return BITS * (min(relaxation.bound for relaxation in rounds) + costs.neglected)

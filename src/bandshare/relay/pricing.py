@@ -30,8 +30,16 @@ def surpluses(price: Floats) -> Floats:
 @kernel
 def unit_prices(source: Floats, relay: Floats, prices: Floats) -> tuple[Floats, Floats]:
     """What a unit of SNR costs on each subcarrier of each hop."""
+    first, second = np.empty(len(source)), np.empty(len(source))
+    fill_unit_prices(source, relay, prices, first, second)
+    return first, second
+
+
+@subkernel
+def fill_unit_prices(
+    source: Floats, relay: Floats, prices: Floats, first: Floats, second: Floats
+) -> None:
     count, constraints = source.shape
-    first, second = np.empty(count), np.empty(count)
     for subcarrier in range(count):
         on_first = on_second = 0.0
         for constraint in range(constraints):
@@ -39,7 +47,6 @@ def unit_prices(source: Floats, relay: Floats, prices: Floats) -> tuple[Floats, 
             on_second += prices[constraints + constraint] * relay[subcarrier, constraint]
         first[subcarrier] = CLOSED if source[subcarrier, 0] == CLOSED else on_first
         second[subcarrier] = CLOSED if relay[subcarrier, 0] == CLOSED else on_second
-    return first, second
 
 
 def match_ranks(first: Floats, second: Floats) -> Ints:

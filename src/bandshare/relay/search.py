@@ -9,8 +9,9 @@ from bandshare.core.arrays import Ints
 from bandshare.core.run import Run
 from bandshare.relay.branching import Tree, can_branch
 from bandshare.relay.costs import Costs
-from bandshare.relay.dual import FINEST, Relaxation, dual_rounds, opening_pairing
+from bandshare.relay.dual import FINEST, Relaxation, dual_rounds
 from bandshare.relay.incumbent import Incumbent
+from bandshare.relay.opening import opening
 from bandshare.relay.pricing import PairingRule, match_ranks, priced_value
 from bandshare.relay.recovery import blend, recover, swap
 
@@ -20,7 +21,9 @@ _BRANCHES_FOR_EACH_SWAP = 4
 
 
 def best_pairing(costs: Costs, run: Run, effort: int, rule: PairingRule = match_ranks) -> Incumbent:
-    best = Incumbent(costs, run, opening_pairing(costs, rule))
+    pairing, bound = opening(costs, rule, run.should_stop)
+    best = Incumbent(costs, run, pairing)
+    best.prove(bound)
     if run.warm_start is not None:
         best.attempt(np.array(run.warm_start["pairing"], np.int64))
     rival = _sort_and_reprice(best, rule)

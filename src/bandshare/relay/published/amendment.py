@@ -4,12 +4,9 @@ from bandshare.core.model import Count
 from bandshare.core.problem import Allocation
 from bandshare.core.run import Run
 from bandshare.core.solver import Solver
-from bandshare.relay.powers import best_powers
 from bandshare.relay.problem import RelayProblem
 from bandshare.relay.published.naive import costs_without_primaries, filled_and_adjusted
-from bandshare.relay.published.subgradient import STEP, Step, iterate, too_many
-
-_SETTLED = 0.9  # of the iterations
+from bandshare.relay.published.subgradient import STEP, Step, final, too_many
 
 
 class Amendment(Solver[RelayProblem]):
@@ -20,7 +17,7 @@ class Amendment(Solver[RelayProblem]):
     family = "relay"
 
     iterations: Count = 30_000
-    """Subgradient steps; the best pairing of the last tenth is kept."""
+    """Subgradient steps."""
     step: Step = STEP
     """The first step, as a share of all prices; it falls as 1 / √iteration."""
 
@@ -28,10 +25,6 @@ class Amendment(Solver[RelayProblem]):
         return too_many(problem.subcarriers)
 
     def search(self, problem: RelayProblem, run: Run) -> Allocation:
-        costs, most = costs_without_primaries(problem), -1.0
-        for reached in iterate(costs, run.rng, self.iterations, self.step, run.should_stop):
-            if reached.iterations < _SETTLED * self.iterations:
-                pairing = reached.pairing
-            elif (value := best_powers(costs, reached.pairing[None], run.should_stop).value) > most:
-                pairing, most = reached.pairing, value
+        costs = costs_without_primaries(problem)
+        pairing = final(costs, run, self.iterations, self.step).pairing
         return filled_and_adjusted(problem, costs, pairing, run)

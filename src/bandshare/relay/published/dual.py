@@ -26,6 +26,6 @@ class Dual(Solver[RelayProblem]):
 
     def search(self, problem: RelayProblem, run: Run) -> None:
         costs = costs_of(problem)
-        for reached in iterate(costs, run.rng, self.iterations, self.step, run.should_stop):
+        for reached in iterate(costs, run, self.iterations, self.step):
             run.offer(scaled_allocation(problem, reached.pairing, reached.snr))
             run.report(evaluations=reached.iterations)

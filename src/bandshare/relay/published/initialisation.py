@@ -1,6 +1,5 @@
 """The first populations of Table I."""
 
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +8,7 @@ from bandshare.core.arrays import Floats, Ints
 from bandshare.core.run import Run
 from bandshare.relay.costs import BITS, Costs, allocation_of, costs_of
 from bandshare.relay.published.chromosomes import Chromosomes, pairings_of
-from bandshare.relay.published.subgradient import Iterate, iterate
+from bandshare.relay.published.subgradient import Iterate, final
 
 _GENES_AT_ONCE = 50_000
 
@@ -19,9 +18,9 @@ def from_duals(
 ) -> tuple[Ints, Floats]:
     """Table I(a): each member is a short subgradient run from its own random prices."""
     costs = costs_of(genome.problem)
-    members = [_member(genome, _short_run(costs, run, iterations, step))]
+    members = [_member(genome, final(costs, run, iterations, step))]
     while len(members) < count and not run.should_stop():
-        members.append(_member(genome, _short_run(costs, run, iterations, step)))
+        members.append(_member(genome, final(costs, run, iterations, step)))
     labels, powers = zip(*members, strict=True)
     return np.array(labels), np.array(powers)
 
@@ -40,7 +39,7 @@ def from_residues(
     The paper's test may never pass, so after `tries` draws the smallest residues are kept.
     """
     costs = costs_of(genome.problem)
-    baseline = _short_run(costs, run, iterations, step)
+    baseline = final(costs, run, iterations, step)
     first_labels, first_powers = (part[None] for part in _member(genome, baseline))
     residue_of = _residues(genome, costs, baseline.prices)
     threshold = residue_of(first_labels, first_powers)[0] / strictness
@@ -56,10 +55,6 @@ def from_residues(
         residues = residues[kept]
     run.details["passed_residue_test"] = int((residues < threshold).sum())
     return np.vstack((first_labels, labels)), np.vstack((first_powers, powers))
-
-
-def _short_run(costs: Costs, run: Run, iterations: int, step: float) -> Iterate:
-    return deque(iterate(costs, run.rng, iterations, step, run.should_stop), maxlen=1)[0]
 
 
 def _member(genome: Chromosomes, reached: Iterate) -> tuple[Ints, Floats]:

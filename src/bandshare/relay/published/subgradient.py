@@ -4,7 +4,8 @@ It works on `Costs`, where every budget and limit is 1, so that one step size su
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from pydantic import Field
 
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.jit import kernel, subkernel
+from bandshare.core.run import Run
 from bandshare.relay.costs import Costs
+from bandshare.relay.opening import price_scale
 from bandshare.relay.pricing import surplus, unit_prices
 
 Step = Annotated[float, Field(gt=0, le=100)]
@@ -20,13 +23,25 @@ STEP = 0.05
 MOST_SUBCARRIERS = 2048  # an iteration visits every pair
 _PAIRS_BETWEEN_POLLS = 1_000_000
 _CHECKPOINTS = 50
+_SETTLING = 0.9  # of the iterations; each later one is amended to a pairing
 
 
 class Iterate(NamedTuple):
-    iterations: int
-    pairing: Ints  # amended to a permutation
+    """The amended iterate that is best once its powers are scaled to fit."""
+
+    iterations: int  # so far
+    pairing: Ints
     snr: Floats  # equation 12, by first-hop subcarrier; it may break the constraints
     prices: Floats
+
+
+class _Walk(NamedTuple):
+    source: Floats
+    relay: Floats
+    most_first: Floats  # the SNR that each subcarrier could have alone
+    most_second: Floats
+    prices: Floats
+    tolls: Floats  # the prices of "each second-hop subcarrier is used once"
 
 
 def too_many(subcarriers: int, most: int = MOST_SUBCARRIERS) -> str | None:
@@ -36,37 +51,27 @@ def too_many(subcarriers: int, most: int = MOST_SUBCARRIERS) -> str | None:
     return None
 
 
-def iterate(
-    costs: Costs,
-    rng: np.random.Generator,
-    iterations: int,
-    step: float,
-    should_stop: Callable[[], bool],
-) -> Iterator[Iterate]:
-    """From random prices, yield amended pairings at checkpoints; the last is the final one."""
-    source, relay = costs.source, costs.relay
+def iterate(costs: Costs, run: Run, iterations: int, step: float) -> Iterator[Iterate]:
+    """Descend from random prices, and yield the best so far at checkpoints."""
+    source, relay, _ = costs
     count, constraints = len(source), 2 * source.shape[1]
-    worth = _worth(costs)
-    prices, tolls = rng.uniform(0, 2 * worth / constraints, constraints), np.zeros(count)
-    dearest = source.max(1), relay.max(1)
+    scale = price_scale(source, relay)
+    prices = run.rng.uniform(0, 2 * scale / constraints, constraints)
+    walk = _Walk(source, relay, 1 / source.max(1), 1 / relay.max(1), prices, np.zeros(count))
+    best, most = Iterate(0, np.arange(count), np.zeros(count), prices.copy()), -1.0
     work = count * (count + constraints)
     stride = max(1, min(_PAIRS_BETWEEN_POLLS // work, iterations // _CHECKPOINTS))
     for done in range(0, iterations, stride):
         end = min(done + stride, iterations)
-        _descend(source, relay, *dearest, prices, tolls, step * worth, done, end)
-        first, second = unit_prices(source, relay, prices)
-        pairing = _amended(first, second, tolls)
-        price = np.maximum(first + second[pairing], 1e-300)
-        most = 1 / np.maximum(dearest[0], dearest[1][pairing])
-        yield Iterate(end, pairing, np.clip(1 / price - 1, 0, most), prices.copy())
-        if should_stop():
+        amend_from = min(int(_SETTLING * iterations), end - 1)
+        most = _descend(walk, step * scale, done, amend_from, end, best, most)
+        yield Iterate(end, best.pairing.copy(), best.snr.copy(), best.prices.copy())
+        if run.should_stop():
             return
 
 
-def _worth(costs: Costs) -> float:
-    """A guess at the sum of the optimal prices, which equals Σ SNR / (1 + SNR)."""
-    dearest = np.maximum(np.sort(costs.source.max(1)), np.sort(costs.relay.max(1)))
-    return float((1 / (1 + len(dearest) * dearest)).sum())
+def final(costs: Costs, run: Run, iterations: int, step: float) -> Iterate:
+    return deque(iterate(costs, run, iterations, step), maxlen=1)[0]
 
 
 @subkernel
@@ -85,45 +90,69 @@ def _favourite(price: float, second: Floats, tolls: Floats) -> int:
 
 @kernel
 def _descend(
-    source: Floats,
-    relay: Floats,
-    dearest_source: Floats,
-    dearest_relay: Floats,
-    prices: Floats,
-    tolls: Floats,
-    step: float,
-    begin: int,
-    end: int,
-) -> None:
-    """Equations 12 and 13. A toll prices "each second-hop subcarrier is used once"."""
-    count, constraints = source.shape
+    walk: _Walk, step: float, begin: int, amend_from: int, end: int, best: Iterate, most: float
+) -> float:
+    """Equations 12 and 13. `best` is overwritten by any iterate worth more than `most`."""
+    count, prices, tolls = len(walk.tolls), walk.prices, walk.tolls
+    pairing, takers = np.empty(count, np.int64), np.empty(count)
+    snr, used = np.empty(count), np.empty(len(prices))
     for iteration in range(begin, end):
-        first, second = unit_prices(source, relay, prices)
-        used, takers = np.zeros(2 * constraints), np.zeros(count)
+        first, second = unit_prices(walk.source, walk.relay, prices)
+        size, priced_at = step / math.sqrt(iteration + 1), prices.copy()
+        takers.fill(0.0)
         for own in range(count):
-            partner = _favourite(first[own], second, tolls)
-            takers[partner] += 1
-            most = 1 / max(dearest_source[own], dearest_relay[partner])
-            snr = min(max(1 / (first[own] + second[partner]) - 1, 0.0), most)
-            for constraint in range(constraints):
-                used[constraint] += snr * source[own, constraint]
-                used[constraints + constraint] += snr * relay[partner, constraint]
-        size = step / math.sqrt(iteration + 1)
-        for constraint in range(2 * constraints):
+            pairing[own] = _favourite(first[own], second, tolls)
+            takers[pairing[own]] += 1
+        _water_fill(walk, first, second, pairing, snr, used)
+        for constraint in range(len(prices)):
             slack = max(1 - used[constraint], -1.0)
             prices[constraint] = max(prices[constraint] - size * slack, 0.0)
         for partner in range(count):
             tolls[partner] -= size / count * (1 - takers[partner])
+        if iteration >= amend_from:
+            _amend(first, tolls, pairing, takers)
+            _water_fill(walk, first, second, pairing, snr, used)
+            value = _value_once_scaled(snr, used)
+            if value > most:
+                most = value
+                for own in range(count):
+                    best.pairing[own], best.snr[own] = pairing[own], snr[own]
+                for constraint in range(len(prices)):
+                    best.prices[constraint] = priced_at[constraint]
+    return most
 
 
-@kernel
-def _amended(first: Floats, second: Floats, tolls: Floats) -> Ints:
-    """Each subcarrier takes its favourite; the surplus takers of one then move to empty ones."""
+@subkernel
+def _water_fill(
+    walk: _Walk, first: Floats, second: Floats, pairing: Ints, snr: Floats, used: Floats
+) -> None:
+    """Equation 12, capped so that a price of 0 asks for no infinite power, and its loads."""
+    constraints = walk.source.shape[1]
+    used.fill(0.0)
+    for own in range(len(pairing)):
+        partner = pairing[own]
+        most = min(walk.most_first[own], walk.most_second[partner])
+        snr[own] = min(max(1 / (first[own] + second[partner]) - 1, 0.0), most)
+        for constraint in range(constraints):
+            used[constraint] += snr[own] * walk.source[own, constraint]
+            used[constraints + constraint] += snr[own] * walk.relay[partner, constraint]
+
+
+@subkernel
+def _value_once_scaled(snr: Floats, used: Floats) -> float:
+    fullest = value = 0.0
+    for load in used:
+        fullest = max(fullest, load)
+    for own in snr:
+        if own > 0:
+            value += math.log1p(own / fullest)
+    return value
+
+
+@subkernel
+def _amend(first: Floats, tolls: Floats, pairing: Ints, takers: Floats) -> None:
+    """Move all but one taker of each second-hop subcarrier to empty ones with a like toll."""
     count = len(first)
-    pairing, takers = np.empty(count, np.int64), np.zeros(count)
-    for own in range(count):
-        pairing[own] = _favourite(first[own], second, tolls)
-        takers[pairing[own]] += 1
     for crowded in range(count):
         pinned = _keenest(first, pairing, crowded, count) if takers[crowded] > 1 else count
         while takers[crowded] > 1:
@@ -135,7 +164,6 @@ def _amended(first: Floats, second: Floats, tolls: Floats) -> Ints:
             pairing[_keenest(first, pairing, crowded, pinned)] = empty
             takers[crowded] -= 1
             takers[empty] += 1
-    return pairing
 
 
 @subkernel
