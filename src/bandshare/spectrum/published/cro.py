@@ -7,7 +7,7 @@ from pydantic import Field
 
 from bandshare.core import limits
 from bandshare.core.arrays import Floats, Ints
-from bandshare.core.jit import kernel, subkernel
+from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.model import Probability
 from bandshare.core.random import Stream, below, coins, uniform
 from bandshare.core.run import Run
@@ -109,7 +109,7 @@ def _account(box: _Container) -> dict[str, object]:
     }
 
 
-@kernel
+@lean_kernel
 def _react(
     code: Encoding, judge: Judge, box: _Container, settings: _Settings, stream: Stream, until: int
 ) -> None:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from bandshare.core.arrays import Floats
 from bandshare.core.errors import InputError
-from bandshare.core.jit import kernel, subkernel
+from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.model import Index, Probability
 from bandshare.core.random import Stream, below, uniform
 from bandshare.core.run import Run
@@ -57,7 +57,7 @@ class _Pool(NamedTuple):
     elites: int
 
 
-@kernel
+@lean_kernel
 def _evolve(code: Encoding, judge: Judge, pool: _Pool, stream: Stream, until: int) -> None:
     """One member at a time, so that it can stop at any count of evaluations."""
     size = len(pool.wheel)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.core.errors import InputError, SolverError, located
-from bandshare.core.jit import kernel, subkernel
+from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.problem import Allocation, Problem
 from bandshare.core.result import Result
 from bandshare.core.run import plain
@@ -94,7 +94,7 @@ def fill_gaps(
             return ranges
 
 
-@kernel
+@lean_kernel
 def _adjust(near: Neighbours, bounds: _Limits, ranges: Floats, units: Ints) -> int:
     """Try units in order for a short while, and return how many were tried."""
     work = 0

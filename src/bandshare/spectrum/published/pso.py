@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from bandshare.core.arrays import Floats
-from bandshare.core.jit import kernel, subkernel
+from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.model import Probability
 from bandshare.core.random import Stream, uniform
 from bandshare.core.run import Run
@@ -63,7 +63,7 @@ class _Swarm(NamedTuple):
     max_velocity: float
 
 
-@kernel
+@lean_kernel
 def _fly(code: Encoding, judge: Judge, swarm: _Swarm, stream: Stream, until: int) -> None:
     for spent in range(judge.evaluations[0], until):
         generation, particle = divmod(spent, len(swarm.position))

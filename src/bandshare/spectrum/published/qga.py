@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from bandshare.core.arrays import Floats
-from bandshare.core.jit import kernel, subkernel
+from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.random import Stream, uniform
 from bandshare.core.run import Run
 from bandshare.spectrum.published.encoding import Encoding, Genes
@@ -55,7 +55,7 @@ class _Register(NamedTuple):
     angle_step: float
 
 
-@kernel
+@lean_kernel
 def _evolve(code: Encoding, judge: Judge, register: _Register, stream: Stream, until: int) -> None:
     for spent in range(judge.evaluations[0], until):
         generation, member = divmod(spent, len(register.fitness))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandshare.core.arrays import Floats, Ints
-from bandshare.core.jit import kernel, subkernel
+from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.random import Stream, below, coins
 from bandshare.spectrum.published.encoding import Encoding, Genes, Words
 
@@ -43,7 +43,7 @@ def new_judge(code: Encoding, utility: str, fair_floor: float, literal: bool = F
     )
 
 
-@kernel
+@lean_kernel
 def evaluate(code: Encoding, judge: Judge, genes: Genes, stream: Stream) -> float:
     """Repair the genes in place and return their utility."""
     _pack(code, genes, judge.held)

@@ -1,0 +1,152 @@
+"""Rounds of annealing, each from the best answer so far and longer than the last."""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from bandshare.core.arrays import Bools, Floats, Ints
+from bandshare.core.random import new_stream
+from bandshare.spectrum.power.discs import Discs, discs_from
+from bandshare.spectrum.power.moves import LINEAR, LOGARITHMIC, SOFT_MINIMUM, Goal, anneal, fill
+from bandshare.spectrum.power.polish import polish
+from bandshare.spectrum.power.scene import Scene, totals_of
+from bandshare.spectrum.search.budget import Budget
+
+_SECONDS_PER_WORK = 8e-9
+_LONGEST_CALL = 2_000_000  # in work
+_SHORTEST_CALL = 4000
+_STAGES = 40  # the fewest temperatures in a round
+# In moves for each open channel of each user. Past the longest, fresh rounds gain more.
+_FIRST_ROUND, _LONGEST_ROUND, _ROUND_GROWTH = 2, 2048, 4
+_HOT, _COLD, _FROZEN = 0.1, 0.008, 1e-5  # as shares of what one disc is worth
+_FREEZING = 0.9  # the share of a round after which it falls from cold to frozen
+_SOFTEST, _SHARPEST = 0.12, 0.02  # of the minimum, as shares of it
+_SETTLED = 1e-5  # a component this near its ceiling is left alone
+
+
+class Annealer:
+    """Keeps the best ranges found for each component. Its steps yield their nominal seconds."""
+
+    def __init__(self, scene: Scene, start: Floats | None, rng: np.random.Generator) -> None:
+        self._scene, self._rng, self._stream = scene, rng, new_stream(rng)
+        self.radius = scene.rules.pinned.copy() if start is None else start
+        self.values = scene.values(totals_of(self.radius))
+
+    def first_fit(self) -> Iterator[float]:
+        """Hand out a channel to each user in turn, the least crowded first, while any fits."""
+        scene = self._scene
+        discs = discs_from(scene, self.radius)
+        self.radius = discs.radius  # valid after every call, should the time run out
+        users = np.argsort(np.diff(scene.near.first), kind="stable")
+        while len(users):
+            before, waiting = discs.count[users], users
+            while len(waiting):
+                waiting = waiting[fill(scene.rules, scene.near, discs, waiting, _LONGEST_CALL) :]
+                self.values = scene.values(discs.total)
+                yield 0.0
+            users = users[discs.count[users] > before]
+
+    def rounds(self, budget: Budget, ceilings: Floats) -> Iterator[float]:
+        """`ceilings` bounds each component, and may fall meanwhile."""
+        scene, length, number = self._scene, _FIRST_ROUND, 0
+        seconds_per_move = 0.0
+        while budget.lasts() and len(users := self._unsettled_users(ceilings)):
+            moves = length * np.count_nonzero(scene.rules.cap[users])
+            if 3 * moves * seconds_per_move > budget.left:
+                moves = math.inf  # one long round gains more than this and a stub
+            # The soft minimum cannot tell how to serve a user who has nothing; the logarithm can.
+            serve_first = number < 2 or (number % 2 == 0 and self.values.min() == 0)
+            shape = SOFT_MINIMUM if scene.utility == "min" and not serve_first else LOGARITHMIC
+            shape = LINEAR if scene.utility == "sum" else shape
+            began, discs = budget.used, discs_from(scene, self.radius)
+            done = yield from self._cool(
+                discs, users, shape, moves, budget.part(0.97 * budget.left)
+            )
+            seconds_per_move = (budget.used - began) / max(done, 1)
+            self._keep(discs.radius, ties=shape != SOFT_MINIMUM)
+            radius, seconds = polish(scene, discs.radius, self._critical(discs, users), budget)
+            self._keep(radius, ties=False)
+            yield seconds
+            length, number = min(length * _ROUND_GROWTH, _LONGEST_ROUND), number + 1
+
+    def _unsettled_users(self, ceilings: Floats) -> Ints:
+        scene = self._scene
+        if scene.utility == "min":
+            unsettled = self.values < ceilings.min() * (1 - _SETTLED)
+        elif scene.utility == "sum":
+            unsettled = self.values < ceilings * (1 - _SETTLED)
+        else:
+            unsettled = self.values < ceilings - _SETTLED * np.bincount(
+                scene.component, scene.weight
+            )
+        return np.flatnonzero(unsettled[scene.component] & (scene.reach > 0))
+
+    def _cool(
+        self, discs: Discs, users: Ints, shape: int, moves: float, budget: Budget
+    ) -> Generator[float, None, int]:
+        """One round, over so many moves or the whole budget, whichever ends first."""
+        scene, done, progress, work = self._scene, 0, 0.0, _SHORTEST_CALL
+        goal, movers = self._goal(discs, shape), users
+        while progress < 1 and budget.lasts():
+            if shape == SOFT_MINIMUM:
+                goal, movers = self._soft_minimum(discs, users, progress)
+            heat = _temperature(progress)
+            done += anneal(scene.rules, scene.near, discs, goal, movers, heat, self._stream, work)
+            seconds = work * _SECONDS_PER_WORK + 5e-5
+            budget.spend(seconds)
+            yield 0.0
+            before, progress = progress, max(done / moves, budget.used / budget.seconds)
+            pace = 1 / _STAGES / max(progress - before, 0.1 / _STAGES)
+            work = int(min(max(work * pace, _SHORTEST_CALL), _LONGEST_CALL))
+        return done
+
+    def _goal(self, discs: Discs, shape: int) -> Goal:
+        scene = self._scene
+        scale = scene.weight * scene.reach**2
+        if shape == LINEAR:
+            return Goal(shape, scene.weight, 0.0, 0.0, scale)
+        usual = np.maximum(discs.total, scene.reach**2) + scene.fair_floor
+        if scene.utility == "fair":
+            return Goal(shape, scene.weight, scene.fair_floor, 0.0, scale / usual)
+        floor = 1e-9 * float(scene.reach[scene.reach > 0].min()) ** 2
+        return Goal(shape, np.ones(len(scale)), floor, 0.0, np.full(len(scale), 0.25))
+
+    def _soft_minimum(self, discs: Discs, users: Ints, progress: float) -> tuple[Goal, Ints]:
+        """A goal that weighs the poorest users most, and the users who can help them."""
+        scene = self._scene
+        level = discs.total[users] / scene.weight[users]
+        typical = (scene.reach**2 / scene.weight)[users].min()
+        typical = max(
+            self.values.min(), level[level > 0].min(initial=typical * 1e9) / 2, typical / 16
+        )
+        softness = typical * _SOFTEST * (_SHARPEST / _SOFTEST) ** progress
+        pull = np.exp((level.min() - level) / softness)
+        poor = np.zeros(len(scene.weight), bool)
+        poor[users[pull > 1e-3]] = True
+        offset = level.min() - softness * math.log(pull.sum() / min(len(users), 20))
+        goal = Goal(SOFT_MINIMUM, scene.weight, offset, softness, np.full(len(poor), typical / 4))
+        return goal, np.flatnonzero(self._with_neighbours(poor))
+
+    def _critical(self, discs: Discs, users: Ints) -> Ints:
+        """The users whose ranges bear on the objective."""
+        if self._scene.utility != "min":
+            return users
+        level = self._scene.worth(discs.total)
+        return np.flatnonzero(self._with_neighbours(level <= 1.5 * level.min()))
+
+    def _with_neighbours(self, chosen: Bools) -> Bools:
+        near, widened = self._scene.near, chosen.copy()
+        widened[near.user[np.repeat(chosen, np.diff(near.first))]] = True
+        return widened
+
+    def _keep(self, radius: Floats, ties: bool) -> None:
+        values = self._scene.values(totals_of(radius))
+        better = values >= self.values if ties else values > self.values
+        self.radius = np.where(better[self._scene.component, None], radius, self.radius)
+        self.values = np.maximum(values, self.values)
+
+
+def _temperature(progress: float) -> float:
+    ends = np.log([_HOT, _COLD, _FROZEN])
+    return math.exp(np.interp(progress, [0, _FREEZING, 1], ends))

@@ -1,0 +1,87 @@
+"""`auto` under power control: annealing and the bound, by turns or side by side."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from bandshare.core.problem import Allocation
+from bandshare.core.run import Run
+from bandshare.spectrum.placed import PlacedProblem
+from bandshare.spectrum.power.annealing import Annealer
+from bandshare.spectrum.power.bound import Bounder
+from bandshare.spectrum.power.scene import Scene, scene_of
+from bandshare.spectrum.search.budget import Budget
+
+# Without a time limit: nominal seconds for each open channel of each user, and their range.
+_EFFORT, _LEAST_EFFORT, _MOST_EFFORT = 3e-3, 0.15, 10.0
+_BOUND_SHARE = 0.4  # of one thread
+
+
+def search(problem: PlacedProblem, run: Run) -> Allocation:
+    """The best ranges found. The bound goes to `run`."""
+    scene = scene_of(problem)
+    search_rng, bound_rng = run.rng.spawn(2)
+    start = problem.read(run.warm_start)[1] if run.warm_start else None
+    annealer = Annealer(scene, None if start is None else start / scene.unit, search_rng)
+    for _ in annealer.first_fit():
+        if run.should_stop():
+            break
+    began = run.elapsed()
+    run.offer(scene.allocation(annealer.radius))
+    checking = run.elapsed() - began  # the final answer will take as long
+    ceilings = scene.values(scene.alone)
+    run.report(bound=scene.objective(ceilings))
+
+    def searching(budget: Budget) -> Iterator[float]:
+        for seconds in annealer.rounds(budget, ceilings):
+            run.report(objective=scene.objective(annealer.values))
+            yield seconds
+
+    def bounding() -> Iterator[float]:
+        for seconds in Bounder(scene, ceilings, bound_rng).steps(lambda: annealer.values.min()):
+            run.report(bound=scene.objective(ceilings))
+            yield seconds
+
+    budget = Budget(run, run.remaining() - checking if run.time_limit else _effort(scene))
+    if budget.timed and run.threads > 1:
+        _side_by_side(searching(budget), bounding(), budget)
+    else:
+        _by_turns(searching(budget), bounding(), budget)
+    run.report(bound=scene.objective(ceilings))
+    return scene.allocation(annealer.radius)
+
+
+def _effort(scene: Scene) -> float:
+    return float(np.clip(_EFFORT * np.count_nonzero(scene.rules.cap), _LEAST_EFFORT, _MOST_EFFORT))
+
+
+def _by_turns(searching: Iterator[float], bounding: Iterator[float], budget: Budget) -> None:
+    """The search sets the pace, and ends by itself with the budget."""
+    spent_on_bound = 0.0
+    for seconds in searching:
+        budget.spend(seconds)
+        while spent_on_bound < _BOUND_SHARE * budget.used and budget.lasts():
+            before, step = budget.used, next(bounding, None)
+            if step is None:
+                break
+            budget.spend(step)
+            spent_on_bound += budget.used - before
+
+
+def _side_by_side(searching: Iterator[float], bounding: Iterator[float], budget: Budget) -> None:
+    finished = threading.Event()
+
+    def tighten() -> None:
+        while budget.lasts() and not finished.is_set() and next(bounding, None) is not None:
+            pass
+
+    with ThreadPoolExecutor(1) as pool:
+        bound = pool.submit(tighten)
+        try:
+            for _ in searching:
+                pass
+        finally:
+            finished.set()
+        bound.result()
