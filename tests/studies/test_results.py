@@ -1,7 +1,7 @@
 """What a study writes, set against independent calculations."""
 
 import json
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 
 import numpy as np
@@ -81,8 +81,12 @@ def test_a_solver_runs_once_for_points_that_differ_in_another_solvers_parameter(
 
 
 def test_python_takes_closures_partials_solver_objects_and_arrays(lab):
+    @cache
+    def triangle(rows):
+        return rows and rows + triangle(rows - 1)
+
     def constant(problem, run, user):
-        run.details.update(answer=42, text="left out")
+        run.details.update(answer=triangle(4), text="left out")
         return {"channels": [[0] if each == user else [] for each in range(3)]}
 
     study = {
@@ -98,7 +102,7 @@ def test_python_takes_closures_partials_solver_objects_and_arrays(lab):
     }
     result = bandshare.study(study, lab.output, workers=1)
     assert [row["objective"] for row in result.summary if row["solver"] == "constant"] == [4, 9]
-    assert result.summary[0]["details.answer"] == 42
+    assert result.summary[0]["details.answer"] == 10
     assert "details.text" not in result.summary[0]
     assert "gives up: 4 of 4 runs found no allocation" in result.notes[0]
     assert bandshare.study(study, lab.output).new_runs == 0

@@ -2,12 +2,14 @@
 
 import importlib
 import inspect
+import io
 import pkgutil
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,6 +20,7 @@ from bandshare.core.errors import InputError, suggestion
 from bandshare.studies.fingerprint import Fingerprint, is_users_file
 
 _BY_KEYWORD = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+_CACHED = type(lru_cache(len))
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,9 @@ def pack_own(function: Callable[..., Any]) -> OwnCode:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     with suppress(Exception):  # a global such as a lock: the workers import the module instead
-        packed = cloudpickle.dumps(function)
+        buffer = io.BytesIO()
+        _Packer(buffer).dump(function)
+        packed = buffer.getvalue()
     for module in modules:
         cloudpickle.unregister_pickle_by_value(module)
     try:
@@ -88,6 +93,21 @@ def pack_own(function: Callable[..., Any]) -> OwnCode:
         raise InputError(
             f"the function cannot be sent to a worker ({error}); define it at the top of a module"
         ) from None
+
+
+class _Packer(cloudpickle.Pickler):
+    """Also copies a user's cached functions, which would travel as a name that no worker knows."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is _CACHED:
+            scope = getattr(value.__wrapped__, "__globals__", {})
+            if scope.get("__name__") == "__main__" or is_users_file(scope.get("__file__")):
+                return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
 
 
 def describe_error(error: BaseException) -> str:
