@@ -13,7 +13,7 @@ from bandshare.core.errors import InputError
 from bandshare.core.model import Index, Model, NonNegative
 from bandshare.core.verdict import Violation, excesses
 from bandshare.spectrum.earth import earth_centred, ground_distance
-from bandshare.spectrum.incumbents import Protected, Station
+from bandshare.spectrum.incumbents import Protected, Station, Zone
 from bandshare.spectrum.placed import PlacedProblem
 
 _EDGE_ROUNDING_MHZ = 1e-9
@@ -24,13 +24,20 @@ class Band(Model):
 
     low_mhz: Annotated[Floats, Array(1, least=0)]
     high_mhz: Annotated[Floats, Array(1, least=0)]
+    number: Annotated[Ints, Array(1, "integer", least=0)] | None = None
+    """What people call each channel, such as its TV channel number; by default 1, 2, 3, …"""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         require_shape("high_mhz", self.high_mhz, self.low_mhz.shape, "one for each low_mhz")
+        require_shape("number", self.numbers, self.low_mhz.shape, "one for each low_mhz")
         if (self.high_mhz <= self.low_mhz).any() or (self.spacing < -_EDGE_ROUNDING_MHZ).any():
             raise InputError("channels must have a width, and rise without overlapping; sort them")
         return self
+
+    @property
+    def numbers(self) -> Ints:
+        return np.arange(1, len(self.low_mhz) + 1) if self.number is None else self.number
 
     @property
     def spacing(self) -> Floats:
@@ -93,6 +100,7 @@ class GeographicProblem(PlacedProblem):
     band: Band
     sites: Sites
     incumbents: tuple[Station, ...] = ()
+    zones: tuple[Zone, ...] = ()
     contiguous: bool = False
     """Whether each site's channels must form one unbroken block."""
     guard_mhz: NonNegative = 0.0
@@ -158,11 +166,15 @@ class GeographicProblem(PlacedProblem):
                 allowed[site, list(channels)] = True
         return allowed
 
+    @property
+    def protected(self) -> tuple[Protected, ...]:
+        return *self.incumbents, *self.zones
+
     def encroachments(self) -> Iterator[tuple[Protected, Ints, Floats]]:
         """Each in-band incumbent, the sites whose full discs reach it, and the room they have."""
-        tree = cKDTree(self.points) if self.incumbents else None
+        tree = cKDTree(self.points) if self.protected else None
         longest = self.sites.range_m.max()
-        for incumbent in self.incumbents:
+        for incumbent in self.protected:
             if tree and incumbent.closes(self.band.low_mhz, self.band.high_mhz).any():
                 centre, radius = incumbent.enclosure()
                 near = np.array(tree.query_ball_point(centre, radius + longest + 1), np.int64)

@@ -1,17 +1,22 @@
-"""Protected stations of a geographic problem."""
+"""Protected stations and zones of a geographic problem."""
 
+from abc import abstractmethod
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from bandshare.core.arrays import Bools, Floats
+from bandshare.core.arrays import Array, Bools, Floats
 from bandshare.core.errors import InputError
 from bandshare.core.model import Model, NonNegative
 from bandshare.spectrum.earth import earth_centred, ground_distance
+from bandshare.spectrum.outlines import edge_distance, holds, unwrapped
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+
+_WHOLE_EARTH_M = 2e7
 
 
 class Protected(Model):
@@ -40,13 +45,13 @@ class Protected(Model):
             return (low_mhz <= self.low_mhz) & (self.low_mhz <= high_mhz)
         return (low_mhz < self.high_mhz) & (self.low_mhz < high_mhz)
 
+    @abstractmethod
     def enclosure(self) -> tuple[Floats, float]:
         """An earth-centred point, and a radius around it that holds all the protected ground."""
-        raise NotImplementedError
 
+    @abstractmethod
     def room(self, latitude: Floats, longitude: Floats) -> Floats:
         """Metres from each position to the protected ground; 0 or less inside it."""
-        raise NotImplementedError
 
 
 class Station(Protected):
@@ -60,3 +65,41 @@ class Station(Protected):
 
     def room(self, latitude: Floats, longitude: Floats) -> Floats:
         return ground_distance(latitude, longitude, self.latitude, self.longitude) - self.radius_m
+
+
+class Zone(Protected):
+    """A protected polygon, with `radius_m` as a margin around it."""
+
+    rings: tuple[Annotated[Floats, Array(2, least=-360, most=360)], ...] = Field(min_length=1)
+    """The outline and then any holes, each as rows of longitude and latitude."""
+
+    @model_validator(mode="after")
+    def _rings_on_the_earth(self) -> Self:
+        for i, ring in enumerate(self.rings):
+            if len(ring) < 3 or ring.shape[1] != 2:
+                raise InputError(f"rings[{i}] needs three or more rows of longitude and latitude")
+            if np.abs(ring[:, 1]).max() > 90:
+                raise InputError(f"rings[{i}] has a latitude past 90; put the longitude first")
+        return self
+
+    @cached_property
+    def flat_rings(self) -> list[Floats]:
+        return [unwrapped(ring) for ring in self.rings]
+
+    def enclosure(self) -> tuple[Floats, float]:
+        corners = np.vstack(self.flat_rings)
+        least, most = corners.min(0), corners.max(0)
+        longitude, latitude = (least + most) / 2
+        # No way from the middle of the box, along a meridian and then a parallel, is longer.
+        reach = 6.4e6 * float(np.radians(most - least).sum()) / 2
+        return earth_centred(latitude, longitude), min(reach + self.radius_m, _WHOLE_EARTH_M)
+
+    def room(self, latitude: Floats, longitude: Floats) -> Floats:
+        outline, *holes = self.flat_rings
+        inside = holds(outline, latitude, longitude)
+        for hole in holes:
+            inside &= ~holds(hole, latitude, longitude)
+        distance = np.zeros(len(latitude))
+        outside = earth_centred(latitude[~inside], longitude[~inside])
+        distance[~inside] = edge_distance(self.flat_rings, outside)
+        return distance - self.radius_m
