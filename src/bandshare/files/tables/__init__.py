@@ -1,0 +1,1 @@
+"""Tables of places as people save them: sites, incumbents and earlier plans."""

@@ -1,0 +1,174 @@
+"""From a file to the one table in it. Its content tells its format, whatever its name."""
+
+import gzip
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+from bandshare.core import limits
+from bandshare.core.errors import InputError, located
+from bandshare.files.reading import read_bytes
+from bandshare.files.tables.delimited import read_delimited
+from bandshare.files.tables.encodings import encoding_of
+from bandshare.files.tables.geojson import read_json
+from bandshare.files.tables.kml import read_kml
+from bandshare.files.tables.source import Features, Grid, TableFile, cell_text, find_header
+from bandshare.files.tables.workbook import read_workbook
+
+Source = Grid | Features
+
+_SUFFIXES = ".csv .tsv .tab .txt .xlsx .xlsm .xlsb .xls .ods .geojson .json .kml .kmz .zip .gz"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+_JSON_START = re.compile(r"\{\s*[\"}]|\[\s*[\[{\]]")
+_ARCHIVE_DEPTH = 3
+_ARCHIVE_TABLES = 50
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError)
+
+
+def open_source(file: TableFile, named: Sequence[str], prefix: str) -> Source:
+    """`named` are the user's headers for the position; `prefix` begins this file's flags."""
+    if not isinstance(file.source, str | os.PathLike):
+        return _in_memory(file.source)
+    sources = list(_Opener(file, named, prefix).sources("", read_bytes(file.source), 0))
+    if not sources:
+        raise InputError("there is no table here; give CSV, TSV, XLSX, GeoJSON or KML")
+    if file.sheet is not None:
+        fitting = [source for source in sources if _is_called(source, file.sheet)]
+    else:
+        fits = [_fit(source, named) for source in sources]
+        fitting = [each for each, fit in zip(sources, fits, strict=True) if fit == max(fits)]
+    if len(fitting) != 1:
+        cause = "holds several tables" if fitting else f"holds nothing called '{file.sheet}'"
+        names = ", ".join(f"'{source.name}'" for source in (fitting or sources)[:20])
+        raise InputError(f"this {cause}; choose with {prefix}sheet among: {names}")
+    return fitting[0]
+
+
+def _is_called(source: Source, name: str) -> bool:
+    return name.casefold() in (source.name.casefold(), *source.name.casefold().split("/"))
+
+
+def _fit(source: Source, named: Sequence[str]) -> int:
+    return 2 if isinstance(source, Features) else min(find_header(source.head, named)[1], 2)
+
+
+@dataclass
+class _Opener:
+    file: TableFile
+    named: Sequence[str]
+    prefix: str
+    unpacked: int = 0
+    members: int = 0
+
+    def sources(self, name: str, content: bytes, depth: int) -> Iterator[Source]:
+        limits.require_within("the depth of archives", depth, _ARCHIVE_DEPTH, "unpack it first")
+        if content.startswith(b"\x1f\x8b"):
+            yield from self.sources(name, self._gunzip(content), depth + 1)
+        elif content.startswith(_OLD_EXCEL):
+            yield from _sheets(name, content)
+        elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            members = self._unzip(content)
+            if members is None:
+                yield from _sheets(name, content)
+            for member, inner in (members or {}).items():
+                with located(member):
+                    yield from self.sources(f"{name}/{member}".lstrip("/"), inner, depth + 1)
+        elif content.strip():
+            yield self._text(name, content)
+        elif not depth:
+            raise InputError("the file is empty; give a header and one line for each place")
+
+    def _text(self, name: str, content: bytes) -> Source:
+        given = self.file.encoding
+        declared = _DECLARED_ENCODING.match(content)
+        if declared and not given and not declared[1].lower().startswith(b"utf"):
+            given = declared[1].decode()
+        encoding, guessed = encoding_of(content, given, f"{self.prefix}encoding")
+        start = content[:4096].decode(encoding, "ignore").lstrip()
+        if start.startswith("%PDF") or "\0" in start:
+            raise InputError("this is not a table; give CSV, TSV, XLSX, GeoJSON or KML")
+        if re.match(r"<(\?xml|!|(\w+:)?kml|Document|Folder|Placemark|html)", start):
+            return read_kml(name, content.decode(encoding))
+        if _JSON_START.match(start):
+            return read_json(name, content.decode(encoding))
+        grid = read_delimited(name, content, encoding, self.named)
+        grid.guessed_encoding = encoding if guessed else ""
+        return grid
+
+    def _spend(self, size: int) -> None:
+        self.unpacked += size
+        limits.require_within(
+            "the unpacked size in bytes", self.unpacked, limits.FILE_BYTES, "split the file"
+        )
+
+    def _gunzip(self, content: bytes) -> bytes:
+        try:
+            inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES + 1)
+        except _DAMAGE:
+            raise InputError("the archive is damaged; fetch or pack it again") from None
+        self._spend(len(inner))
+        return inner
+
+    def _unzip(self, content: bytes) -> dict[str, bytes] | None:
+        """The members that may be tables, or None for a workbook."""
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            if _WORKBOOK_PARTS.intersection(archive.namelist()):
+                self._spend(sum(entry.file_size for entry in archive.infolist()))
+                return None
+            entries = [entry for entry in archive.infolist() if _may_be_table(entry.filename)]
+            if not entries and any(name.lower().endswith(".shp") for name in archive.namelist()):
+                raise InputError("shapefiles are not read; export the layer as GeoJSON")
+            self._spend(sum(entry.file_size for entry in entries))
+            self.members += len(entries)
+            limits.require_within("the number of files", self.members, _ARCHIVE_TABLES, "unpack it")
+            # Only deflate unpacks no more than is asked for.
+            if any(
+                e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries
+            ):
+                raise InputError("the archive uses an unusual compression; unpack it first")
+            return {
+                entry.filename: archive.open(entry).read(entry.file_size + 1) for entry in entries
+            }
+        except InputError:
+            raise
+        except (*_DAMAGE, OverflowError):
+            raise InputError("the archive is damaged or has a password; unpack it first") from None
+
+
+def _may_be_table(member: str) -> bool:
+    path = PurePosixPath(member)
+    hidden = any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts)
+    return not hidden and path.suffix.lower() in _SUFFIXES.split()
+
+
+def _sheets(name: str, content: bytes) -> Iterator[Grid]:
+    for grid in read_workbook(content):
+        grid.name = f"{name}/{grid.name}".lstrip("/")
+        yield grid
+
+
+def _in_memory(table: Any) -> Features:
+    try:
+        if hasattr(table, "items"):
+            columns = {str(name): list(column) for name, column in table.items()}
+            rows: Iterable[Mapping[Any, Any]] = (
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            )
+        else:
+            rows = table
+        records = [{str(key): cell_text(value) for key, value in row.items()} for row in rows]
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(
+            "give a path, a data frame, a dictionary of equally long columns "
+            "or a list of dictionaries"
+        ) from None
+    return Features("", "record", records, None)

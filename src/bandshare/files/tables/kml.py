@@ -1,0 +1,111 @@
+"""KML placemarks, read as a stream. A document type is refused, so no entity is ever expanded."""
+
+import html
+import re
+from typing import NoReturn
+from xml.parsers import expat
+
+from bandshare.core import limits
+from bandshare.core.errors import InputError
+from bandshare.files.tables.geojson import line_as_ring
+from bandshare.files.tables.source import Corner, Features, Shape
+
+# GIS programs export a feature's fields as an HTML table in its description.
+_TABLE_ROW = re.compile(r"(?i)<t[dh][^<>]*>([^<>]*)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>\s*</tr>")
+_MOST_ELEMENTS = 15_000_000
+_MOST_CORNERS = 5_000_000
+
+
+def read_kml(name: str, text: str) -> Features:
+    limits.require_within("the number of tags", text.count("<") // 2, _MOST_ELEMENTS)
+    reader = _Reader()
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartDoctypeDeclHandler = _refuse_document_type
+    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
+    parser.CharacterDataHandler = reader.text.append
+    try:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(f"this is not valid XML ({error}); correct it there") from None
+    if not reader.records:
+        linked = "; it only links to other files, so give one of those" * ("NetworkLink" in text)
+        raise InputError(f"there is no KML placemark here{linked or '; give KML, CSV or XLSX'}")
+    return Features(name, "placemark", reader.records, reader.shapes)
+
+
+def _refuse_document_type(*_: object) -> NoReturn:
+    raise InputError("XML with a <!DOCTYPE> is not read; remove it, or save the table as CSV")
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.records: list[dict[str, str]] = []
+        self.shapes: list[Shape] = []
+        self.text: list[str] = []
+        self._path: list[str] = []
+        self._corners = 0
+        self._field = ""
+        self._begin_placemark()
+
+    def _begin_placemark(self) -> None:
+        self._record: dict[str, str] = {}
+        self._points: list[Corner] = []
+        self._polygons: list[list[list[Corner]]] = []
+        self._fault = ""
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        self._path.append(tag)
+        self.text.clear()
+        limits.require_within("the depth of nesting", len(self._path), limits.NESTING, "flatten it")
+        if tag == "Placemark":
+            self._begin_placemark()
+        elif tag in ("Data", "SimpleData"):
+            self._field = attributes.get("name", "").strip()
+        elif tag == "Polygon":
+            self._polygons.append([[]])
+
+    def end(self, _tag: str) -> None:
+        tag, text = self._path.pop(), "".join(self.text).strip()
+        self.text.clear()
+        if tag == "Placemark":
+            self.records.append(self._record)
+            self.shapes.append(Shape(self._points, self._polygons, self._fault))
+            self._begin_placemark()
+            limits.require_within("the number of placemarks", len(self.records), limits.ROWS)
+        elif tag in ("value", "SimpleData"):
+            self._record[self._field] = text
+        elif tag == "name" and self._path[-1:] == ["Placemark"]:
+            self._record.setdefault("name", text)
+        elif tag == "description":
+            for key, value in _TABLE_ROW.findall(text):
+                self._record.setdefault(html.unescape(key).strip(), html.unescape(value).strip())
+        elif tag == "coordinates":
+            self._corners += text.count(",") // 2
+            limits.require_within("the number of corners", self._corners, _MOST_CORNERS)
+            try:
+                self._add(_corners(text))
+            except (ValueError, IndexError):
+                self._fault = "the coordinates cannot be read"
+
+    def _add(self, corners: list[Corner]) -> None:
+        if "Point" in self._path:
+            (point,) = corners
+            self._points.append(point)
+        elif "innerBoundaryIs" in self._path:
+            self._polygons[-1].append(corners)
+        elif "Polygon" in self._path:
+            self._polygons[-1][0] = corners
+        elif "LinearRing" in self._path:
+            self._polygons.append([corners])
+        elif "LineString" in self._path:
+            self._polygons.append([line_as_ring(corners)])
+
+
+def _corners(text: str) -> list[Corner]:
+    tidy = " ".join(text.split()).replace(", ", ",").replace(" ,", ",")
+    corners = [corner.split(",") for corner in tidy.split()]
+    if any(len(corner) > 3 for corner in corners):  # decimal commas
+        raise ValueError(text)
+    return [(float(corner[0]), float(corner[1])) for corner in corners]

@@ -1,0 +1,32 @@
+"""Projected coordinates as WGS 84 degrees."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bandshare.core.arrays import Floats
+from bandshare.core.errors import InputError
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
+
+def to_degrees(x: Floats, y: Floats, crs: str, prefix: str) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes for eastings and northings."""
+    from pyproj.exceptions import ProjError
+
+    try:
+        longitude, latitude = _transformer(crs).transform(x.tolist(), y.tolist())
+    except (ProjError, ValueError):
+        raise InputError(
+            f"'{crs}' is no known coordinate system; give one such as {prefix}crs EPSG:25831"
+        ) from None
+    return np.array(latitude), np.array(longitude)
+
+
+@lru_cache(maxsize=8)
+def _transformer(crs: str) -> "Transformer":
+    from pyproj import Transformer
+
+    return Transformer.from_crs(crs, "EPSG:4326", always_xy=True)

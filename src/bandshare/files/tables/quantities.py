@@ -1,0 +1,114 @@
+"""Numbers and units as people type them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from bandshare.core.errors import InputError
+
+_DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"٫": ".", "’": "'"})
+_QUANTITY = re.compile(r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:e[+-]?\d+)?) ?([^\d\s.,+-].*)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
+_NOTHING = {"", "-", "--", "n/a", "na", "#n/a", "null", "\\n"}
+_LONGEST = 100
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of quantity, and how each of its units converts to the one used inside."""
+
+    example: str
+    units: Mapping[str, Callable[[float], float]]
+
+
+def _times(factor: float, names: str) -> dict[str, Callable[[float], float]]:
+    # Rounded, so that 3.55 GHz is the channel edge 3550 MHz and not a hair below it.
+    return dict.fromkeys(names.split(), lambda value: round(value * factor, 9))
+
+
+def _from_watts(offset: float, names: str) -> dict[str, Callable[[float], float]]:
+    return dict.fromkeys(
+        names.split(), lambda value: 10 * math.log10(value) + offset if value > 0 else math.nan
+    )
+
+
+NUMBER = Kind("2", {})
+LENGTH = Kind(
+    "150m or 2.5km",
+    _times(1, "m meter meters metre metres metro metros metri м 米 미터")
+    | _times(1000, "km kms kilometer kilometers kilometre kilometres км 千米 公里")
+    | _times(0.3048, "ft foot feet")
+    | _times(1609.344, "mi mile miles")
+    | _times(1852, "nmi nm"),
+)
+FREQUENCY = Kind(
+    "10MHz or 3.55GHz",
+    _times(1, "mhz мгц") | _times(1e3, "ghz ггц") | _times(1e-3, "khz кгц") | _times(1e-6, "hz гц"),
+)
+POWER = Kind(
+    "30dBm or 1W",
+    _times(1, "dbm дбм")
+    | {"dbw": lambda value: value + 30}
+    | _from_watts(30, "w watt watts вт")
+    | _from_watts(0, "mw")
+    | _from_watts(60, "kw квт"),
+)
+
+
+def tidy(text: str) -> str:
+    """Text with one spelling for full-width digits, odd spaces and the many dashes."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_DASHES)
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in _NOTHING
+
+
+def split_quantity(text: str, decimal: str | None = None) -> tuple[float, str]:
+    """The number and the unit of a cell. `decimal` is the file's decimal mark, where known."""
+    found = len(text) < _LONGEST and _QUANTITY.fullmatch(tidy(text).strip().lower())
+    if not found:
+        raise InputError("is not a number")
+    value = _number(found[1], decimal)
+    if not math.isfinite(value):
+        raise InputError("is too large")
+    return value, (found[2] or "").strip(" .")
+
+
+def convert(value: float, unit: str, kind: Kind) -> float:
+    if unit and unit not in kind.units:
+        raise InputError(f"has the unknown unit '{unit}'")
+    converted = kind.units[unit](value) if unit else value
+    if not math.isfinite(converted):
+        raise InputError("is out of range")
+    return converted
+
+
+def quantity(text: str, kind: Kind) -> float:
+    """A value typed as an option. It needs its unit, as 25 could be metres or kilometres."""
+    try:
+        value, unit = split_quantity(text)
+        if not unit and value != 0:
+            raise InputError("has no unit")
+        return convert(value, unit, kind)
+    except InputError as fault:
+        raise InputError(f"'{text}' {fault}; write it like {kind.example}") from None
+
+
+def _number(text: str, decimal: str | None) -> float:
+    marks = [sign for sign in text if sign in ".,' "]
+    if len(marks) == 1 and marks[0] in ".,":
+        if not _GROUPED.fullmatch(text) or marks[0] == (decimal or "."):
+            return float(text.replace(",", "."))
+        if decimal is None:
+            raise InputError("may have a decimal comma or a thousands comma")
+    if not marks:
+        return float(text)
+    whole, fraction = text, "0"
+    if marks[-1] != marks[0] and marks[-1] in ".,":
+        whole, _, fraction = text.rpartition(marks[-1])
+    if not _GROUPED.fullmatch(whole):
+        raise InputError("is not a number")
+    return float(f"{whole.replace(marks[0], '')}.{fraction}")

@@ -1,0 +1,89 @@
+"""What columns are called. Names are as `headers.words` leaves them: no case, accents or spaces."""
+
+LATITUDE = """latitude lat latitud latitudine latitudes lattitude latitute latdd latdec breite
+breitengrad breedte breedtegraad breddegrad szer szerokosc sirka szelesseg enlem leveysaste lintang
+широта πλατος 緯度 纬度 北緯 北纬 위도 العرض ละติจูด अक्षांश vido"""
+LONGITUDE = """longitude lon long lng longitud longitudine longitudes longtitude longitute londd
+longdd londec lange laenge langengrad laengengrad lengte lengtegraad lengdegrad laengdegrad dl dlug
+dlugosc delka hosszusag boylam pituusaste bujur долгота довгота μηκος 経度 經度 经度 東経 東經
+东经 경도 الطول ลองจิจูด देशांतर kinhdo"""
+# Headers under which the letter O is the east or the west.
+O_IS_EAST = "lange laenge langengrad laengengrad lengte lengtegraad"
+O_IS_WEST = "longitud longitude longitudine"
+
+PARTS = {
+    "degrees": "degrees degree deg d grad grados graus gradi degres stopnie градусы 度 도",
+    "minutes": "minutes minute min mins m minuten minutos minuti minuty минуты 分 분",
+    "seconds": "seconds second sec secs s sek sekunden segundos seg secondi secondes sekundy "
+    "секунды 秒 초",
+    "direction": "direction dir hemisphere hem hemi ns ew we ref richtung hemisferio",
+}
+EASTING = "x easting east xcoord coordx pointx rechtswert ostwert utmx utme x座標 x坐标 x좌표"
+NORTHING = "y northing north ycoord coordy pointy hochwert nordwert utmy utmn y座標 y坐标 y좌표"
+POSITION = """position location coordinates coordinate coords coord geometry geom thegeom wkt point
+geopoint geopoint2d geolocation georeference gps shape latlon latlong latlng lonlat lnglat longlat
+coordonnees coordenadas koordinaten wspolrzedne координаты 座標 坐标 좌표 经纬度 經緯度 緯度経度"""
+
+# Words that change nothing in a header.
+FILLER = """site station stacji cell ap tx the of in de del la du geo geogr geografica geographique
+geographische geografische geograficzna gps wgs wgs84 84 nad nad83 83 4326 decimal dec dd dms coord
+coordinate coordenada"""
+
+# For each role, its names in order of preference.
+NAMES = {
+    "id": (
+        """id uid identifier identifiant identificador identificativo identyfikator kennung
+        standortid cbsdid callsign ид идентификатор 编号 編號 番号 識別子 번호 관리번호""",
+        "objectid fid gid code codigo codi codice kod ref reference key код",
+    ),
+    "name": (
+        """name nom nombre nome naam navn namn nazwa nazev nimi ad adi nama bezeichnung название
+        наименование имя назва 名称 名稱 名前 이름 명칭 الاسم""",
+        "site station standort label title sitio 站名 施設名",
+    ),
+    "row": ("row",),
+    "range": (
+        """range maxrange radius interferencerange interferenceradius coverageradius coveragerange
+        reichweite portee rayon alcance raio raggio portata zasieg promien bereik straal радиус
+        дальность 半径 半徑 반경""",
+    ),
+    "min_range": ("minrange minimumrange rangemin minradius minimumradius radiusmin",),
+    "max_channels": (
+        """maxchannels maximumchannels channelsmax maxchannel channellimit maxkanale maxcanales
+        maxcanaux maxcanais maxcanali""",
+    ),
+    "weight": ("weight gewicht poids peso waga вес 权重 權重 重み 가중치",),
+    "allowed": (
+        """allowed allowedchannels channelsallowed permittedchannels availablechannels
+        allowedfrequencies erlaubtekanale canalespermitidos canauxautorises""",
+    ),
+    "eirp": ("eirp maxeirp eirp10 eirpper10 pire эиим", "erp"),
+    "height": (
+        """height antennaheight heightagl antennaheightagl agl rcagl hohe antennenhohe hauteur
+        altura altezza wysokosc hoogte высота 高度 高さ 높이""",
+    ),
+    "radius": (
+        """protect protection protectionradius protectradius protectiondistance protectionrange
+        exclusionradius exclusiondistance schutzradius radiodeproteccion radioproteccion
+        rayonprotection 保护半径 保護半径 보호반경""",
+        """radius circleradius contourradius range rayon raio raggio promien straal радиус 半径
+        半徑 반경""",
+    ),
+    "channel": (
+        """channel channels ch chan channelnumber channelno tvchannel rfchannel kanal canal canale
+        kanaal канал チャンネル 频道 頻道 信道 채널""",
+    ),
+    "bandwidth": (
+        """bandwidth bw channelwidth channelbandwidth bandbreite anchobanda largeurbande 带宽 帯域幅
+        대역폭""",
+    ),
+}
+
+FREQUENCY = """frequency frequencies freq f frequenz frequence frecuencia frequencia frequenza
+frequentie czestotliwosc frekvens frekans частота 周波数 频率 頻率 주파수"""
+LOW = """low lower lowest lo min minimum start from begin bottom unten untere von inferior inferieure
+inferiore minima inicial desde basse debut dolna od нижняя от 下限 开始 開始 起始 하한"""
+HIGH = """high higher highest hi upper max maximum stop end to top oben obere bis superior superieure
+superiore maxima final hasta haute fin gorna do верхняя до 上限 结束 終了 终止 상한"""
+FREQUENCY_FILLER = """range ranges band edge limit bound center centre central carrier assigned
+operating protected rx receive transmit channel 中心 范围"""
