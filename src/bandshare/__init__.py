@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from bandshare.core.run import Run
     from bandshare.core.verdict import Verdict, Violation
     from bandshare.files.scenarios import load, load_result, save
+    from bandshare.files.tables.source import TableFile
+    from bandshare.planning.audit import check_plan
+    from bandshare.planning.plans import Plan, plan
+    from bandshare.planning.radio import Radio
     from bandshare.studies.running import study
 
 __all__ = [
@@ -25,20 +29,25 @@ __all__ = [
     "Infeasible",
     "InputError",
     "InputWarning",
+    "Plan",
     "Problem",
+    "Radio",
     "Result",
     "Run",
     "SolverError",
+    "TableFile",
     "Verdict",
     "Violation",
     "__version__",
     "check",
+    "check_plan",
     "compare",
     "cooperative",
     "figures",
     "generate",
     "load",
     "load_result",
+    "plan",
     "relay",
     "save",
     "solve",
@@ -57,6 +66,10 @@ _HOMES = {
     "core.run": ("Run",),
     "core.verdict": ("Verdict", "Violation"),
     "files.scenarios": ("load", "load_result", "save"),
+    "files.tables.source": ("TableFile",),
+    "planning.audit": ("check_plan",),
+    "planning.plans": ("Plan", "plan"),
+    "planning.radio": ("Radio",),
     "studies.running": ("study",),
 }
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bandshare.cli import check, compare, generate, solve, solvers, study
+from bandshare.cli import check, compare, example, generate, plan, solve, solvers, study
 from bandshare.cli.terminal import BAD_INPUT, INTERRUPTED, NO_ALLOCATION, note
 from bandshare.core.errors import InputError, SolverError
 from bandshare.core.version import __version__
@@ -18,6 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help starts several times sooner
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(plan.plan)
+app.command()(example.example)
 app.command()(solve.solve)
 app.command()(check.check)
 app.command()(generate.generate)

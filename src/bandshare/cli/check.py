@@ -1,31 +1,49 @@
 """`bandshare check`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import bandshare
 from bandshare.cli import options
 from bandshare.cli.terminal import NO_ALLOCATION, say
-from bandshare.core.errors import located
+from bandshare.core.errors import InputError, located
+
+if TYPE_CHECKING:
+    from bandshare.core.verdict import Verdict
 
 _VIOLATIONS_SHOWN = 50
+_PLAN_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".geojson", ".kml", ".kmz")
 
 
 def check(
     scenario: options.Scenario,
-    result: Annotated[Path, typer.Argument(help="A result file.", show_default=False)],
+    result: Annotated[
+        Path, typer.Argument(help="A result file, or a plan.csv.", show_default=False)
+    ],
 ) -> None:
     """Judge an allocation, whoever made it."""
     from bandshare.files.scenarios import load_allocation
 
-    problem, allocation = bandshare.load(scenario), load_allocation(result)
+    problem = bandshare.load(scenario)
+    if result.suffix.lower() in _PLAN_SUFFIXES:
+        from bandshare.planning.audit import judge
+
+        if not isinstance(problem, bandshare.spectrum.GeographicProblem):
+            raise InputError(f"{scenario}: a plan needs the scenario.json that `plan` wrote")
+        say_verdict(judge(result, problem))
+        return
+    allocation = load_allocation(result)
     if allocation is None:
         say(f"{result} holds no allocation.")
         raise typer.Exit(NO_ALLOCATION)
     with located(result):
         verdict = bandshare.check(problem, allocation)
+    say_verdict(verdict)
+
+
+def say_verdict(verdict: "Verdict") -> None:
     if verdict.valid:
         say(f"Valid. Objective {verdict.objective:.9g}.")
         return

@@ -1,0 +1,1 @@
+"""Sites, a band and incumbents in; a checked channel plan out."""

@@ -1,0 +1,119 @@
+"""A solved brief, in the terms that every output needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bandshare.core.arrays import Floats, Ints
+from bandshare.core.result import Result
+from bandshare.planning.brief import Brief, counted
+from bandshare.planning.changes import Difference
+from bandshare.planning.reasons import REASONS, reasons
+from bandshare.reports.wording import gap_text
+from bandshare.spectrum.geographic import GeographicProblem
+from bandshare.spectrum.incumbents import Protected
+
+_SITES_AT_ONCE = 10_000
+
+
+class SitePlan(NamedTuple):
+    row: int
+    id: str
+    name: str
+    latitude: float
+    longitude: float
+    channels: list[int]  # places in the band
+    ranges: list[float]
+    eirps: list[float]  # NaN without radio parameters
+    reason: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    brief: Brief
+    problem: GeographicProblem  # the brief's, with any kept grants pinned
+    result: Result
+    radius: Floats  # sites × channels, 0 where not granted
+    difference: Difference | None
+
+    @cached_property
+    def reason(self) -> Ints:
+        return reasons(self.problem, self.radius)
+
+    @cached_property
+    def counts(self) -> Ints:
+        return np.count_nonzero(self.radius, axis=1)
+
+    @cached_property
+    def eirps(self) -> Floats:
+        """For each grant, in the order of `np.nonzero(radius)`."""
+        site, channel = np.nonzero(self.radius)
+        if self.brief.transmitters is None:
+            return np.full(len(site), np.nan)
+        return self.brief.transmitters.granted_eirp(site, channel, self.radius[site, channel])
+
+    @cached_property
+    def reached(self) -> list[tuple[Protected, Ints]]:
+        """The incumbents that close or shrink some site's channel, each with those sites."""
+        found = self.problem.encroachments()
+        return [(incumbent, sites) for incumbent, sites, _ in found if len(sites)]
+
+    def unserved(self) -> dict[str, int]:
+        counts = np.bincount(self.reason, minlength=len(REASONS)).tolist()
+        return {name: count for name, count in zip(REASONS, counts, strict=True) if name and count}
+
+    def sites(self) -> Iterator[SitePlan]:
+        sites, names, why = self.problem.sites, self.brief.names, list(REASONS)
+        assert sites.row is not None
+        first_grant = np.append(0, self.counts.cumsum())
+        for start in range(0, len(self.radius), _SITES_AT_ONCE):
+            some = slice(start, start + _SITES_AT_ONCE)
+            radius = self.radius[some]
+            channels, ranges = np.nonzero(radius)[1].tolist(), radius[radius > 0].tolist()
+            eirps = self.eirps[first_grant[start] :][: len(channels)].tolist()
+            columns = sites.row, sites.latitude, sites.longitude, self.counts, self.reason
+            end = 0
+            for site, (row, latitude, longitude, count, reason) in enumerate(
+                zip(*(column[some].tolist() for column in columns), strict=True), start
+            ):
+                own = slice(end, end := end + count)
+                labels = sites.id[site] if sites.id else "", names[site] if names else ""
+                grants = channels[own], ranges[own], eirps[own]
+                yield SitePlan(row, *labels, latitude, longitude, *grants, why[reason])
+
+    def summary(self) -> dict[str, str]:
+        sites, served, result = len(self.counts), int(np.count_nonzero(self.counts)), self.result
+        asked = int(self.problem.channel_limit.sum())
+        facts = {
+            "Sites served": f"{served:,} of {sites:,}",
+            "Channels granted": f"{int(self.counts.sum()):,} of {asked:,} asked for",
+            "Gap": self.gap_words(),
+            "Unserved": _tally(self.unserved(), "{count:,} by {name}") or "none",
+        }
+        if self.difference:
+            proof = "" if self.difference.fewest_proved else " (the fewest found, not proved)"
+            facts["Sites"] = _tally(self.difference.site_counts(), "{count:,} {name}") + proof
+            facts["Grants"] = _tally(self.difference.grant_counts(), "{count:,} {name}") or "none"
+        if self.brief.skipped:
+            facts["Skipped"] = counted(len(self.brief.skipped), "row")
+        facts["Solver"] = (
+            f"{result.solver}, seed {result.seed}, {result.seconds:.1f} s, "
+            f"stopped by {result.stop_reason.replace('_', ' ')}"
+        )
+        return facts
+
+    def gap_words(self) -> str:
+        if self.result.gap is None:
+            return "not proved by this solver"
+        rivals = "plan with the kept grants" if "pinned" in self.problem.rules else "plan"
+        utility = f"{self.problem.utility} utility"
+        if self.result.status == "optimal":
+            return f"{gap_text(self.result.gap)}: proved the best {rivals} for the {utility}"
+        return f"{gap_text(self.result.gap)} at most from the best {rivals} for the {utility}"
+
+
+def _tally(counts: dict[str, int], form: str) -> str:
+    return ", ".join(form.format(name=name, count=count) for name, count in counts.items() if count)

@@ -1,0 +1,86 @@
+"""A file of incumbents: stations with a radius, and zones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bandshare.core.errors import InputError
+from bandshare.files.tables.places import SkippedRow, find_places
+from bandshare.files.tables.quantities import LENGTH
+from bandshare.files.tables.source import Shape, TableFile
+from bandshare.files.tables.table import Table, read_table
+from bandshare.files.tables.values import Span, filled, numbers
+from bandshare.planning import frequencies
+from bandshare.planning.settings import RADIUS_M, Settings
+from bandshare.planning.sites import identities
+from bandshare.spectrum.geographic import Band
+from bandshare.spectrum.incumbents import Station, Zone
+
+_SURELY_METRES = 500.0
+
+
+@dataclass(frozen=True)
+class IncumbentList:
+    stations: list[Station]
+    zones: list[Zone]
+    skipped: list[SkippedRow]
+    table: Table
+
+
+def read_incumbents(file: TableFile, protect_m: float | None, settings: Settings) -> IncumbentList:
+    table = read_table(file, ("id", "name", "radius", *frequencies.ROLES), "--incumbent-")
+    places = find_places(table, skip_bad_rows=settings.skip_bad_rows, zones=True)
+    shapes = places.shapes or [
+        Shape([point]) for point in zip(places.longitude, places.latitude, strict=True)
+    ]
+    shared = _names_and_frequencies(table, settings.band)
+    own = numbers(table, "radius", LENGTH, RADIUS_M, usual=_SURELY_METRES)
+    margins, radii = (filled(own, end, len(table)) for end in (settings.zone_margin_m, protect_m))
+    zones = [
+        Zone(**fields, radius_m=margins[row], rings=tuple(map(np.array, polygon)))
+        for row, shape in enumerate(shapes)
+        for polygon in shape.polygons
+        for fields in shared[row]
+    ]
+    stations = []
+    for row, shape in enumerate(shapes):
+        for longitude, latitude in shape.points:
+            if np.isnan(radii[row]) and not _marks_a_zone(latitude, longitude, zones):
+                raise InputError(
+                    f"{table.place(row)} is a station with no protection radius; "
+                    "give one as in --protect 25km, or in a column called radius_km"
+                )
+            east = longitude if abs(longitude) <= 180 else (longitude + 180) % 360 - 180
+            stations += [
+                Station(**fields, radius_m=radii[row], latitude=latitude, longitude=east)
+                for fields in shared[row]
+                if not np.isnan(radii[row])
+            ]
+    band = settings.band
+    if not any(each.closes(band.low_mhz, band.high_mhz).any() for each in (*stations, *zones)):
+        table.warn("none of these incumbents is in the band; check --band and their frequencies")
+    table.columns.clear()
+    return IncumbentList(stations, zones, places.skipped, table)
+
+
+def _names_and_frequencies(table: Table, band: Band) -> list[list[dict[str, Any]]]:
+    """For each row, the fields of one incumbent for each range of frequencies that it uses."""
+    ids, names = identities(table)
+    blank: frequencies.Column = [None] * len(table)
+    stated = frequencies.stated_frequencies(table, band) or blank
+    numbered = (None if all(stated) else frequencies.channel_frequencies(table, band)) or blank
+    if stated is blank and numbered is blank:
+        table.taken["frequency"] = "not given, so the whole band"
+    rows = []
+    for row, (given, channels) in enumerate(zip(stated, numbered, strict=True)):
+        name = " ".join(filter(None, (column[row] for column in (ids, names) if column)))
+        spans: list[Span] = frequencies.merged(given or channels or [])
+        edges = [{"low_mhz": low, "high_mhz": high} for low, high in spans] or [{}]
+        rows.append([{"name": name or table.place(row), **each} for each in edges])
+    return rows
+
+
+def _marks_a_zone(latitude: float, longitude: float, zones: list[Zone]) -> bool:
+    """Zone files often hold a point inside each zone, to carry its label."""
+    return any(zone.room(np.array([latitude]), np.array([longitude]))[0] <= 0 for zone in zones)
