@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from bandshare.core.arrays import Floats, Ints
@@ -60,18 +61,19 @@ class Genetic(Solver[RelayProblem]):
         run: Run,
         genes: Genes,
         evaluate: Callable[[Genes], Floats],
-        mate: Callable[[Genes, Genes], Genes],
+        mate: Callable[[Genes], Genes],
         spent: int = 0,
     ) -> Evolved:
-        """Steps 1 to 5 of Table II. `mate` gives two children for each couple."""
+        """Steps 1 to 5 of Table II. `mate` turns neighbouring members into two children."""
         best_so_far = run.details.setdefault("best_by_generation", [])
 
         def breed(parents: Population) -> Genes:
             pool = min(max(2, round(self.truncation * self.population)), len(parents.fitness))
             couples = (self.population + 1) // 2
-            mothers = run.rng.integers(pool, size=couples)
-            fathers = (mothers + run.rng.integers(1, max(pool, 2), size=couples)) % pool
-            children = mate(parents.take(mothers).genes, parents.take(fathers).genes)
+            mother, offset = run.rng.random((2, couples))
+            mothers = (mother * pool).astype(np.int64)
+            fathers = (mothers + 1 + (offset * (pool - 1)).astype(np.int64)) % pool
+            children = mate(parents.take(np.column_stack((mothers, fathers)).ravel()).genes)
             return tuple(part[: self.population] for part in children)
 
         def record(fitness: float) -> float:

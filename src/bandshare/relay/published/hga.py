@@ -19,12 +19,8 @@ class Hga(Genetic):
     def search(self, problem: RelayProblem, run: Run) -> Allocation:
         genome = self._genome(problem, run)
 
-        def mate(mothers: Genes, fathers: Genes) -> Genes:
-            labels = genome.cross_labels(mothers[0], fathers[0])
-            powers = genome.cross_powers(mothers[1], fathers[1])
-            genome.mutate_labels(labels)
-            genome.mutate_powers(powers, self.mutation)
-            return labels, genome.normalised(powers)
+        def mate(couples: Genes) -> Genes:
+            return genome.bred_labels(couples[0]), genome.bred_powers(couples[1], self.mutation)
 
         labels, powers = self._first_population(genome, run)
         genes = labels, genome.normalised(powers)

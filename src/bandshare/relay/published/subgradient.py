@@ -19,10 +19,11 @@ from bandshare.relay.opening import price_scale
 from bandshare.relay.pricing import surplus, unit_prices
 
 Step = Annotated[float, Field(gt=0, le=100)]
-STEP = 0.05
+STEP = 0.02
 MOST_SUBCARRIERS = 2048  # an iteration visits every pair
 _PAIRS_BETWEEN_POLLS = 1_000_000
 _CHECKPOINTS = 50
+_TOLL_PACE = 3  # times the prices' step, shared out over the subcarriers
 _SETTLING = 0.9  # of the iterations; each later one is amended to a pairing
 
 
@@ -108,7 +109,7 @@ def _descend(
             slack = max(1 - used[constraint], -1.0)
             prices[constraint] = max(prices[constraint] - size * slack, 0.0)
         for partner in range(count):
-            tolls[partner] -= size / count * (1 - takers[partner])
+            tolls[partner] -= _TOLL_PACE * size / count * (1 - takers[partner])
         if iteration >= amend_from:
             _amend(first, tolls, pairing, takers)
             _water_fill(walk, first, second, pairing, snr, used)

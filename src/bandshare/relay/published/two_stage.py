@@ -26,27 +26,29 @@ class TwoStage(ResidueSeeded):
         paired = self._pair(genome, run)
         (labels,) = paired.best
 
-        def mate(mothers: Genes, fathers: Genes) -> Genes:
-            powers = genome.cross_powers(mothers[0], fathers[0])
-            genome.mutate_powers(powers, self.mutation)
-            return (genome.normalised(powers),)
+        def mate(couples: Genes) -> Genes:
+            return (genome.bred_powers(couples[0], self.mutation),)
 
         genes = (genome.normalised(genome.random_powers(self.population)),)
         powered = self._evolve(
-            run, genes, lambda members: genome.fitness(labels, *members), mate, paired.evaluations
+            run,
+            genes,
+            lambda members: genome.fitness(labels[None], *members),
+            mate,
+            paired.evaluations,
         )
         return genome.allocation(labels, *powered.best)
 
     def _pair(self, genome: Chromosomes, run: Run) -> Evolved:
-        def mate(mothers: Genes, fathers: Genes) -> Genes:
-            labels = genome.cross_labels(mothers[0], fathers[0])
-            genome.mutate_labels(labels)
-            return (labels,)
+        def mate(couples: Genes) -> Genes:
+            return (genome.bred_labels(couples[0]),)
 
         # One power for every usable subcarrier of both hops: the highest that is feasible.
         even = genome.normalised(np.ones((1, *genome.gain.shape)))[0]
         equal = np.minimum(even, even.max(1).min())
         genes = (self._by_residue(genome, run)[0],)
-        paired = self._evolve(run, genes, lambda members: genome.fitness(members[0], equal), mate)
+        paired = self._evolve(
+            run, genes, lambda members: genome.fitness(members[0], equal[None]), mate
+        )
         run.offer(genome.allocation(paired.best[0], equal))
         return paired
