@@ -229,7 +229,7 @@ def exchange_channels(
         members_follow = uniform(stream) < 0.8
         for secondary in range(len(group)):
             home = saved[secondary] = group[secondary]
-            if members_follow and (home == one or home == other):
+            if members_follow and home in (one, other):
                 across = one + other - home
                 group[secondary] = across if network.may_join[across, secondary] else home
         channel[one], channel[other] = channel[other], channel[one]

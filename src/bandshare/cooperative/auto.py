@@ -1,6 +1,7 @@
 """The default cooperative solver."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -23,7 +24,9 @@ _INSTANT_STEPS = 2e7  # over before any deadline could matter, so no fallback is
 _STEPS_WITHOUT_LIMIT = 1e10
 _STEPS_A_SECOND = 6e8
 _CELLS_A_ROUND = 20_000  # primaries × secondaries; smaller problems get more rounds
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 40
+_ROUNDS_BEFORE_EXACT = 2
+_MOST_SPLITS = 8  # in a round
 
 
 class Auto(Solver[CooperativeProblem]):
@@ -37,7 +40,7 @@ class Auto(Solver[CooperativeProblem]):
     exact: bool = True
     """Whether to use the dynamic programme where it fits."""
     rounds: Annotated[int, Field(ge=0, le=10**9)] | None = None
-    """Rounds of search and branching; by default 2 to 20 by size, or until the time limit."""
+    """Rounds of search and branching; by default 1 to 40 by size, or until the time limit."""
 
     def search(self, problem: CooperativeProblem, run: Run) -> Allocation | None:
         network = network_of(problem)
@@ -48,7 +51,7 @@ class Auto(Solver[CooperativeProblem]):
         require_no_obstacle(network)
         ceilings = rate_ceilings(network)
         run.report(bound=plain_bound(network, ceilings))
-        start = _warm_start(run) or first_grouping(network, run)
+        start = _warm_start(run) or first_grouping(network, ceilings, run)
         if start is None:
             return _solve_exactly(network, run) if _has_time(steps, run) else None
         objective = run.offer(allocation_of(network, start))
@@ -60,25 +63,35 @@ class Auto(Solver[CooperativeProblem]):
         local = LocalSearch(network, ceilings, start, run)
         local.regroup(start)
         tree = Tree(network, Relaxation(network, ceilings, run), local.best, run)
-        local.polish(tree.dive(noise=0) or local.best, tree.appeal)
-        if _has_time(steps, run):
-            return _solve_exactly(network, run)
-        self._improve(local, tree, network.may_join.size, run)
-        return None
+        local.polish(tree.rounded() or local.best, tree.appeal)
+        tree.settle_root()
+        for done in self._rounds(network.may_join.size, run):
+            # Branching often ends the proof sooner, and leaves a good answer if time runs out.
+            if done == _ROUNDS_BEFORE_EXACT and _has_time(steps, run):
+                break
+            _improve(local, tree, network.may_join.size, run)
+            if run.should_stop():
+                return None
+        return _solve_exactly(network, run) if _has_time(steps, run) else None
 
-    def _improve(self, local: LocalSearch, tree: Tree, cells: int, run: Run) -> None:
-        """Take turns at a fresh start, at the best answer, and at the bound."""
-        rounds = self.rounds
-        if rounds is None and run.time_limit is None:
-            rounds = min(2 + _CELLS_A_ROUND // cells, _MOST_ROUNDS)
-        for _ in itertools.count() if rounds is None else range(rounds):
-            for _ in range(1 if cells > _CELLS_A_ROUND else 3):
-                if run.should_stop():
-                    return
-                tree.deepen()
-            if start := tree.dive(noise=run.rng.uniform(0.1, 1)):
-                local.polish(start, tree.appeal)
-            local.polish(local.best, tree.appeal)
+    def _rounds(self, cells: int, run: Run) -> Iterable[int]:
+        if self.rounds is not None:
+            return range(self.rounds)
+        if run.time_limit is not None:
+            return itertools.count()
+        return range(min(1 + _CELLS_A_ROUND // cells, _MOST_ROUNDS))
+
+
+def _improve(local: LocalSearch, tree: Tree, cells: int, run: Run) -> None:
+    """One round: a turn at the bound, at a fresh start, and at the best answer."""
+    for _ in range(min(1 + _CELLS_A_ROUND // (4 * cells), _MOST_SPLITS)):
+        if run.should_stop():
+            return
+        for grouping in tree.deepen():
+            local.descend(grouping)
+    if start := tree.dive(noise=run.rng.uniform(0.1, 1)):
+        local.polish(start, tree.appeal)
+    local.polish(local.best, tree.appeal)
 
 
 def _has_time(steps: float, run: Run) -> bool:

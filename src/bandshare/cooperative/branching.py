@@ -1,8 +1,10 @@
-"""Deciding who holds which channel, to tighten the Lagrangian bound and to round it."""
+"""Deciding channels, then members, to tighten the Lagrangian bound and to round it."""
 
 import heapq
 import itertools
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,76 +12,127 @@ from bandshare.cooperative.feasibility import grouping_for
 from bandshare.cooperative.lagrangian import Branch, Relaxation
 from bandshare.cooperative.matching import best_matching, forcing, undecided
 from bandshare.cooperative.network import Grouping, Network
+from bandshare.core.arrays import Floats, Ints
 from bandshare.core.run import Run
 
-_COARSE, _FINE = 5e-3, 5e-4  # what the tangents may add to the bound, for each user
-_ROOT_STEPS = 30
-_CHILD_STEPS = 8
-_CHILD_AGE = 16  # a decision moves the best prices, so the stride grows again
-_MOST_BRANCHES_BYTES = 100 * 2**20
+_ROUGH, _COARSE, _FINEST = 2e-2, 5e-3, 1e-5  # what the tangents may add, for each user
+_STEPS = 8
+_CHILD_AGE, _DIVE_AGE = 8, 16  # a decision moves the best prices, so the stride grows again
+_MOST_BYTES = 200 * 2**20
+_CHANNEL_PRIORITY = 4  # deciding a channel moves the bound more than deciding a member
+
+
+class _Question(NamedTuple):
+    """Does this primary hold this channel, or have this member?"""
+
+    about_channel: bool
+    primary: int
+    subject: int
 
 
 class Tree:
-    """Best-first branch and bound. The open branches always cover every allocation."""
+    """Best-first branch and bound. The open branches cover every allocation."""
 
     def __init__(self, network: Network, relaxation: Relaxation, start: Grouping, run: Run) -> None:
         self._network, self._relaxation, self._run = network, relaxation, run
         self._numbers = itertools.count()
-        self._open: list[tuple[float, int, Branch, tuple[int, int] | None]] = []
+        self._open: list[tuple[float, int, Branch, _Question | None]] = []
         self._root = relaxation.root(start)
-        for _ in range(_ROOT_STEPS // 10):
-            relaxation.tighten(self._root, 10, _COARSE)
-            run.report(bound=self._root.bound)
-        self._root_holding = relaxation.holding.copy()
-        self.appeal = relaxation.bids.value.copy()
-        self._add(self._root)
-        self._refinements = 2
+        self._tighten_root(_STEPS, _ROUGH)
 
-    def deepen(self) -> None:
-        """Work on the branch that holds the bound up: split it, or refine its prices."""
-        _, _, branch, pair = heapq.heappop(self._open)
-        size = branch.prices.nbytes + branch.allowed.nbytes + 1000
-        if pair is None or self._refinements or len(self._open) * size > _MOST_BRANCHES_BYTES:
-            self._refinements = max(self._refinements - 1, 0)
-            slack = _FINE if pair else _FINE / 16
-            self._relaxation.tighten(branch, 2 * _CHILD_STEPS, slack)
-            self._add(branch)
-        else:
-            without = branch.allowed.copy()
-            without[pair] = False
-            for allowed in (without, forcing(branch.allowed, *pair)):
-                child = Branch(allowed, branch.prices, branch.bound, _CHILD_AGE)
-                self._relaxation.tighten(child, _CHILD_STEPS, _FINE)
-                self._add(child)
+    def settle_root(self) -> None:
+        """Finish the prices that the constructor only roughed out. Call it before `deepen`."""
+        for slack in (_COARSE, _COARSE, _COARSE / 5):
+            self._tighten_root(_STEPS, slack)
+        self._add(self._root)
+
+    def deepen(self) -> list[Grouping]:
+        """Split the branch that holds the bound up, or refine its prices if it cannot be split.
+
+        Returns the groupings that the new relaxations suggest.
+        """
+        _, _, branch, question = heapq.heappop(self._open)
+        objective = self._run.objective
+        assert objective is not None
+        gap = (branch.bound - objective) / sum(branch.may_join.shape)
+        slack = min(max(gap / 10, _FINEST), _COARSE / 5)
+        size = branch.prices.nbytes + branch.may_hold.nbytes + branch.may_join.nbytes + 1000
+        if question is None or len(self._open) * size > _MOST_BYTES:
+            children = [branch]
+        else:  # the smaller the gap, the finer the steps that can close it
+            age = round(_CHILD_AGE * max(0.01 / max(gap, 1e-4), 1))
+            children = _split(replace(branch, age=age), question)
+        groupings = []
+        for child in children:
+            self._relaxation.tighten(child, _STEPS, slack)
+            self._add(child)
+            if child.bound > objective and (grouping := self.rounded()):
+                groupings.append(grouping)
         self._run.report(bound=-self._open[0][0])
+        return groupings
+
+    def rounded(self) -> Grouping | None:
+        """The grouping nearest to the latest relaxation, if that has no rate of 0."""
+        channel = best_matching(self._relaxation.holding)
+        return None if channel is None else self._grouping(channel)
 
     def dive(self, noise: float) -> Grouping | None:
         """Fix the surest channels a few at a time, repricing between; None at a dead end."""
-        relaxation, holding = self._relaxation, self._root_holding
-        branch = Branch(self._root.allowed, self._root.prices)
-        primaries = np.arange(len(holding))
-        while True:
+        branch, holding = self._root, self._root_holding
+        while not self._run.should_stop():
             with np.errstate(divide="ignore"):
                 merit = np.log(holding) + noise * self._run.rng.gumbel(size=holding.shape)
-            channel = best_matching(np.where(branch.allowed, merit, -np.inf))
+            channel = best_matching(np.where(branch.may_hold, merit, -np.inf))
             if channel is None:
-                return None
-            free = np.flatnonzero(undecided(branch.allowed).any(1))
-            if not len(free) or self._run.should_stop():
-                own = self._network.own[channel]
-                return grouping_for(self._network, channel, relaxation.joining[channel] + own / 100)
-            allowed = branch.allowed & (holding > 1e-4)
-            allowed[primaries, channel] = True
+                break
+            free = np.flatnonzero(undecided(branch.may_hold).any(1))
+            if not len(free):
+                return self._grouping(channel)
+            may_hold = branch.may_hold & (holding > 1e-3)
+            may_hold[np.arange(len(channel)), channel] = True
             surest = free[np.argsort(-merit[free, channel[free]], kind="stable")]
             for primary in surest[: math.ceil(len(free) / 4)]:
-                allowed = forcing(allowed, primary, channel[primary])
-            branch = Branch(allowed, branch.prices, age=_CHILD_AGE)
-            relaxation.tighten(branch, 3, _COARSE)
-            holding = relaxation.holding
+                may_hold = forcing(may_hold, primary, channel[primary])
+            branch = replace(branch, may_hold=may_hold, age=_DIVE_AGE)
+            self._relaxation.tighten(branch, 3, _COARSE)
+            holding = self._relaxation.holding
+        return None
+
+    def _tighten_root(self, steps: int, slack: float) -> None:
+        self._relaxation.tighten(self._root, steps, slack)
+        self._run.report(bound=self._root.bound)
+        self._root_holding = self._relaxation.holding.copy()
+        self.appeal: Floats = self._relaxation.bids.value.copy()
+
+    def _grouping(self, channel: Ints) -> Grouping | None:
+        preference = self._relaxation.joining[channel] + self._network.own[channel] / 100
+        return grouping_for(self._network, channel, preference)
 
     def _add(self, branch: Branch) -> None:
-        """Queue a branch just tightened, with the pair that its relaxation is most torn over."""
-        holding, open_pairs = self._relaxation.holding, undecided(branch.allowed)
-        doubt = np.where(open_pairs, holding * (1 - holding), -1)
-        pair = divmod(int(doubt.argmax()), len(doubt)) if open_pairs.any() else None
-        heapq.heappush(self._open, (-branch.bound, next(self._numbers), branch, pair))
+        """Queue a branch just tightened, with the question that its relaxation is most torn on."""
+        holding = self._relaxation.holding
+        membership = holding @ self._relaxation.joining
+        question, most = None, -math.inf
+        for about_channel, share, is_open in (
+            (True, holding, undecided(branch.may_hold)),
+            (False, membership, branch.may_join & (branch.may_join.sum(0) > 1)),
+        ):
+            doubt = np.where(is_open, share * (1 - share), -np.inf) * (
+                _CHANNEL_PRIORITY if about_channel else 1
+            )
+            if doubt.max() > most:
+                most = doubt.max()
+                question = _Question(about_channel, *divmod(int(doubt.argmax()), doubt.shape[1]))
+        heapq.heappush(self._open, (-branch.bound, next(self._numbers), branch, question))
+
+
+def _split(branch: Branch, question: _Question) -> list[Branch]:
+    """The branches that answer no and yes."""
+    about_channel, primary, subject = question
+    no = (branch.may_hold if about_channel else branch.may_join).copy()
+    no[primary, subject] = False
+    if about_channel:
+        return [replace(branch, may_hold=mask) for mask in (no, forcing(no, primary, subject))]
+    yes = no.copy()
+    yes[:, subject] = np.arange(len(yes)) == primary
+    return [replace(branch, may_join=mask) for mask in (no, yes)]

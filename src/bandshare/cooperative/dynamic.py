@@ -54,7 +54,7 @@ def optimal_grouping(network: Network, run: Run | None) -> tuple[Grouping, float
     values = np.empty((primaries, 2**secondaries))
     for primary, stage in enumerate(stages):
         for channel in range(primaries):
-            _value_groups(network, primary, channel, values[channel])
+            value_groups(network, primary, channel, values[channel])
             if run and run.should_stop():
                 return None
         moves = np.array(_moves(primaries, primary))
@@ -99,7 +99,8 @@ def _subsets(mask: int) -> Ints:
     return subsets
 
 
-def _value_groups(network: Network, primary: int, channel: int, values: Floats) -> None:
+def value_groups(network: Network, primary: int, channel: int, values: Floats) -> None:
+    """Fill `values`, by mask, for each group in the primary's reach; leave the rest untouched."""
     reach = network.may_join[primary].nonzero()[0]
     strongest_first = reach[(-network.first_hop[primary, channel, reach]).argsort(kind="stable")]
     _grow_groups(network, primary, channel, strongest_first, values)
@@ -177,7 +178,7 @@ def _trace_back(network: Network, best: Floats, values: Floats, stages: list[_St
         may_join = network.may_join & in_play  # the other groups need no value now
         choices = []
         for channel in held:
-            _value_groups(network._replace(may_join=may_join), primary, channel, values[0])
+            value_groups(network._replace(may_join=may_join), primary, channel, values[0])
             totals = best[used ^ 1 << channel, placed ^ groups] + values[0, groups]
             choices.append((totals.max(), channel, int(groups[totals.argmax()])))
         _, channel, group = max(choices)

@@ -74,7 +74,7 @@ def grouping_for(network: Network, channel: Ints, preference: Floats) -> Groupin
     return Grouping(channel, group)
 
 
-def first_grouping(network: Network, run: Run) -> Grouping | None:
+def first_grouping(network: Network, ceilings: Floats, run: Run) -> Grouping | None:
     """Search the channels depth first; None if effort or time runs out before a proof.
 
     The first node succeeds unless some SNRs are 0, which can make this question NP-hard.
@@ -89,8 +89,8 @@ def first_grouping(network: Network, run: Run) -> Grouping | None:
         options = (fits & allowed[..., None]).sum((0, 1))
         if not options.all() or len(crowded_rows((anchors & allowed[..., None]).any(1))):
             continue
-        # Prefer pairs that serve the secondaries with the fewest options.
-        merit = np.einsum("ikj,j->ik", fits, 1 / options) + (network.direct_rate > 0)
+        # Prefer pairs that serve the secondaries with the fewest options, and the primary well.
+        merit = np.einsum("ikj,j->ik", fits, 1 / options) + np.log(np.where(allowed, ceilings, 1))
         channel = best_matching(np.where(allowed, merit, -np.inf))
         if channel is None:
             continue
@@ -107,7 +107,7 @@ def _branches(allowed: Bools, urgent: Bools, merit: Floats) -> list[Bools]:
         return []
     if (pool & urgent).any():
         pool &= urgent
-    pair = divmod(int(np.where(pool, merit, -1).argmax()), len(pool))
+    pair = divmod(int(np.where(pool, merit, -np.inf).argmax()), len(pool))
     without = allowed.copy()
     without[pair] = False
     return [without, forcing(allowed, *pair)]

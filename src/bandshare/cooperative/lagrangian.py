@@ -24,6 +24,7 @@ _MARGIN = 1e-9  # for each user, against rounding
 _MOST_TANGENTS = 128
 _STRIDE = 0.1
 _SOFTNESS = 0.15
+_USUAL_GAP = 0.1  # for each user; strides and temperatures suit gaps up to this
 _MOMENTUM = 0.65
 _COOLING_STEPS = 8  # stride and softness have halved after this many
 
@@ -39,11 +40,19 @@ def plain_bound(network: Network, ceilings: Floats) -> float:
     return float(own + rates.max(1).sum() + shares + _MARGIN * users)
 
 
+def boldness(run: Run, bound: float | None, users: int) -> float:
+    """1 as a rule; more while the gap is wide, as when rates span many orders of magnitude."""
+    if run.objective is None or bound is None:
+        return 1.0
+    return min(max((bound - run.objective) / users / _USUAL_GAP, 1.0), 50.0)
+
+
 @dataclass
 class Branch:
-    """The allocations that use only the allowed pairs of primary and channel."""
+    """The allocations that keep within two masks."""
 
-    allowed: Bools
+    may_hold: Bools  # primary, channel
+    may_join: Bools  # primary, secondary
     prices: Floats
     bound: float = math.inf
     age: int = 0  # the steps taken; later ones are finer
@@ -75,19 +84,22 @@ class Relaxation:
         tangents = 1 - np.log(means) - np.minimum(network.weight / means, 1e3)
         added = network.own[grouping.channel] + tangents - self._crowding[sizes, None]
         second, best = np.sort(np.where(network.may_join, added, -np.inf), 0)[-2:]
-        return Branch(self._ceilings > 0, np.maximum((best + second) / 2, best - 0.5))
+        prices = np.maximum((best + second) / 2, best - 0.5)
+        return Branch(self._ceilings > 0, network.may_join, prices)
 
     def tighten(self, branch: Branch, steps: int, slack: float) -> None:
         """Lower a branch's bound, to −inf if it is empty. The tangents cost `slack` a user."""
         tangents = _tangents(self._network.weight, slack)
-        ceilings, drift = self._ceilings * branch.allowed, 0.0
+        network = self._network._replace(may_join=branch.may_join)
+        ceilings, drift = self._ceilings * branch.may_hold, 0.0
         for step in range(steps):
-            if not self._collect_bids(tangents - branch.prices, ceilings):
+            if not self._collect_bids(network, tangents - branch.prices, ceilings):
                 return
             branch.bound = min(branch.bound, self._bound_at(branch.prices))
             if branch.bound == -math.inf:
                 return
-            scale = 1 / (1 + branch.age / _COOLING_STEPS)
+            cooling = 1 / (1 + branch.age / _COOLING_STEPS)
+            scale = cooling * boldness(self._run, branch.bound, sum(branch.may_join.shape))
             holding, joining = _soft_assignment(self.bids, _SOFTNESS * scale)
             blend = max(1 / (step + 1), 0.25)
             self.holding += blend * (holding - self.holding)
@@ -96,18 +108,18 @@ class Relaxation:
             drift = _MOMENTUM * drift + (1 - _MOMENTUM) * np.minimum(demand - 1, 2)
             # Raising every price by x shrinks the groups by about exp(x).
             level = 0.5 * math.log(demand.mean())
-            branch.prices = branch.prices + _STRIDE * scale * drift + level * math.sqrt(scale)
+            branch.prices = branch.prices + _STRIDE * scale * drift + level * math.sqrt(cooling)
             branch.age += 1
 
-    def _collect_bids(self, offsets: Floats, ceilings: Floats) -> bool:
+    def _collect_bids(self, network: Network, offsets: Floats, ceilings: Floats) -> bool:
         """False if told to stop half way."""
-        for channel, own in enumerate(self._network.own):
+        for channel, own in enumerate(network.own):
             if self._run.should_stop():
                 return False
             profits = own + offsets
             orders = (-profits).argsort(1)
             tables = self._crowding, ceilings, self.bids, self._scratch
-            bid_for_channel(self._network, channel, profits, orders, *tables)
+            bid_for_channel(network, channel, profits, orders, *tables)
         return True
 
     def _bound_at(self, prices: Floats) -> float:

@@ -1,18 +1,20 @@
 """Runs the annealing kernels in short turns, and offers each new best allocation."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from bandshare.cooperative.annealing import Groups, anneal, exchange_channels, new_groups
 from bandshare.cooperative.groups import allocation_of
+from bandshare.cooperative.lagrangian import boldness
 from bandshare.cooperative.network import Grouping, Network
 from bandshare.core.arrays import Floats
 from bandshare.core.random import new_stream
 from bandshare.core.run import Run
 
 _WORK_A_CALL = 3_000_000  # members visited
-_HOT, _COLD = 0.08, 0.004
+_COOLING = (*np.geomspace(0.08, 0.004, 20), 0.0, 0.0)
 _EXCHANGE_TEMPERATURE = 0.04
 
 
@@ -27,34 +29,42 @@ class LocalSearch:
 
     def regroup(self, start: Grouping) -> None:
         """A quick pass over the secondaries, on the same channels."""
-        self._anneal(new_groups(self._network, self._ceilings, start), sweeps=0.25)
+        self._anneal(new_groups(self._network, self._ceilings, start), 0.25, _COOLING)
+
+    def descend(self, start: Grouping) -> None:
+        """Take only moves that gain, so that a start that is already fine is not lost."""
+        self._anneal(new_groups(self._network, self._ceilings, start), 3, (0.0,))
 
     def polish(self, start: Grouping, appeal: Floats) -> None:
         """Anneal the groups, exchange channels where `appeal` suggests, and anneal again."""
         groups = new_groups(self._network, self._ceilings, start)
-        self._anneal(groups, sweeps=0.5)
+        self._anneal(groups, 0.5, _COOLING)
         primaries, secondaries = self._network.may_join.shape
         tries = max(1, min(primaries, _WORK_A_CALL // (100 * secondaries)))
-        for temperature in np.linspace(_EXCHANGE_TEMPERATURE, 0, math.ceil(12 * primaries / tries)):
+        hottest = self._heat() * _EXCHANGE_TEMPERATURE
+        for temperature in np.linspace(hottest, 0, math.ceil(12 * primaries / tries)):
             if self._run.should_stop():
                 return
             exchange_channels(
                 self._network, self._ceilings, appeal, groups, self._stream, temperature, tries
             )
             self._keep(groups)
-        self._anneal(groups, sweeps=2)
+        self._anneal(groups, 2, _COOLING)
 
-    def _anneal(self, groups: Groups, sweeps: float) -> None:
-        """Cool in 20 stages, each of about `sweeps` tries for every secondary and primary."""
+    def _anneal(self, groups: Groups, sweeps: float, temperatures: Sequence[float]) -> None:
+        """At each temperature, `sweeps` tries for every pair of secondary and primary."""
         primaries, secondaries = self._network.may_join.shape
-        moves = 20 * sweeps * primaries * secondaries
-        calls = max(20, math.ceil(moves * (20 + secondaries / primaries) / _WORK_A_CALL))
+        moves = sweeps * primaries * secondaries
+        calls = math.ceil(moves * (20 + secondaries / primaries) / _WORK_A_CALL)
         tables = self._network, self._ceilings, self._favourites
-        for temperature in (*np.geomspace(_HOT, _COLD, calls), 0.0, 0.0):
+        for temperature in self._heat() * np.repeat(temperatures, calls):
             if self._run.should_stop():
                 break
             anneal(*tables, groups, self._stream, temperature, math.ceil(moves / calls))
             self._keep(groups)
+
+    def _heat(self) -> float:
+        return boldness(self._run, self._run.bound, sum(self._network.may_join.shape))
 
     def _keep(self, groups: Groups) -> None:
         value = groups.value.sum()

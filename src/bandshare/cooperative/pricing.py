@@ -135,6 +135,7 @@ def _best_outside_relays(
 
 @subkernel
 def _list_candidates(
+    may_join: Bools,
     first_hop: Floats,
     profit: Floats,
     outsiders: Ints,
@@ -155,9 +156,9 @@ def _list_candidates(
     for secondary in outsiders:
         if profit[secondary] <= least_profit:
             break
-        if first_hop[secondary] > floor:
-            # Below 1 to tell it from a member, above 0 to keep a needed relay; both round up or
-            # move the bound by less than its margin.
+        if first_hop[secondary] > floor and may_join[secondary]:
+            # Below 1 to tell it from a member, which the bound's margin covers; above 0 so that
+            # a relay that the primary cannot do without is not lost.
             discount = min(max(math.exp(profit[secondary] - seat), 1e-100), 1 - 1e-15)
             scratch.candidates[count], scratch.discount[secondary] = secondary, discount
             count += 1
@@ -207,7 +208,7 @@ def bid_for_channel(
             floor, label = max(rate, to_beat), -1
             outsiders = orders[row, end:]
             count = _list_candidates(
-                first_hop, profit, outsiders, seat, floor, ceiling, size, scratch
+                may_join, first_hop, profit, outsiders, seat, floor, ceiling, size, scratch
             )
             if count <= _MOST_CANDIDATES:
                 sort_by_first_hop(first_hop, scratch.candidates, count)
