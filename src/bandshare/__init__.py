@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bandshare.planning.audit import check_plan
     from bandshare.planning.plans import Plan, plan
     from bandshare.planning.radio import Radio
+    from bandshare.studies.papers.reproducing import reproduce
     from bandshare.studies.running import study
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "load_result",
     "plan",
     "relay",
+    "reproduce",
     "save",
     "solve",
     "spectrum",
@@ -70,6 +72,7 @@ _HOMES = {
     "planning.audit": ("check_plan",),
     "planning.plans": ("Plan", "plan"),
     "planning.radio": ("Radio",),
+    "studies.papers.reproducing": ("reproduce",),
     "studies.running": ("study",),
 }
 

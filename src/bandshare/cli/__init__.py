@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from bandshare.cli import check, compare, example, generate, plan, solve, solvers, study
+from bandshare.cli import check, compare, example, generate, plan, reproduce, solve, solvers, study
 from bandshare.cli.terminal import BAD_INPUT, INTERRUPTED, NO_ALLOCATION, note
 from bandshare.core.errors import InputError, SolverError
 from bandshare.core.version import __version__
@@ -25,6 +25,7 @@ app.command()(check.check)
 app.command()(generate.generate)
 app.command()(compare.compare)
 app.command()(study.study)
+app.command()(reproduce.reproduce)
 app.command()(solvers.solvers)
 
 

@@ -40,10 +40,10 @@ class Point:
     values: dict[str, Any]  # the same, by the name of each swept setting
     series: tuple[Series, ...]
 
-    def first_draw(self) -> Problem:
+    def problem(self, draw: int = 0) -> Problem:
         recipe = self.series[0].recipe
         with catch_warnings(action="ignore"):  # the run itself records them
-            return generate(recipe.problem, seed=draw_seed(recipe.seed, 0), **recipe.generator)
+            return generate(recipe.problem, seed=draw_seed(recipe.seed, draw), **recipe.generator)
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,7 @@ def _point(
         )
         series.append(Series(label, recipe, entry.repeats or study.repeats))
     point = Point(position, values, tuple(series))
-    point.first_draw()  # settings may be valid one by one, yet not together
+    point.problem()  # settings may be valid one by one, yet not together
     return point
 
 

@@ -81,7 +81,7 @@ class Summary:
                 {label: Cell() for label in labels},
                 {pair: Comparison() for pair in combinations(labels, 2)},
             )
-            gap = point.first_draw().gap  # it depends on a problem's size alone
+            gap = point.problem().gap  # it depends on a problem's size alone
             for block in blocks(draws, sum(series.repeats for series in point.series)):
                 yield from self._block_rows(summary, block, gap)
             for series in point.series:
