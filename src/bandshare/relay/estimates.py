@@ -63,6 +63,8 @@ class Estimates(Model):
     def scenario_fields(self) -> dict[str, Any]:
         count, primaries = len(self.source_to_relay), len(self.source_to_primaries)
         limits.require_within("primaries × subcarriers", primaries * count, limits.ARRAY_CELLS)
+        if not primaries and (len(self.limit) or len(self.relay_to_primaries)):
+            raise InputError("source_to_primaries is missing; give a row for each primary")
         each = "one for each subcarrier"
         require_shape("relay_to_destination", self.relay_to_destination, (count,), each)
         noise = self._spread("noise", (count,), each)

@@ -6,6 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from bandshare.core.arrays import Floats
 from bandshare.core.figures import COLOURS, INCUMBENT, MUTED, USER, new_figure
 from bandshare.core.result import Result
 from bandshare.relay.problem import RelayAllocation, RelayProblem, hops, overlap
@@ -31,7 +32,7 @@ def _pairing(problem: RelayProblem, given: RelayAllocation) -> Figure:
     partners, span = given.pairing[sending], (-0.5, problem.subcarriers - 0.5)
     figure, axes = new_figure(size=(7.0, 3.6))
     if problem.subcarriers <= _MOST_LINES:
-        lines = [[(own, 1), (other, 0)] for own, other in zip(sending, partners, strict=True)]
+        lines = list(np.dstack((np.c_[sending, partners], np.tile([1, 0], (len(sending), 1)))))
         drawn = axes.add_collection(LineCollection(lines, array=rates[sending], cmap="viridis_r"))
         for height, busy in ((1, sending), (0, partners)):
             idle = np.setdiff1d(np.arange(problem.subcarriers), busy)
@@ -100,11 +101,12 @@ def _constraints(problem: RelayProblem, given: RelayAllocation, result: Result) 
 
 def _shade_bands(axes: Axes, problem: RelayProblem) -> None:
     """Shade each band or, where the scenario names none, the subcarriers that leak most."""
+    spans: Floats
     if problem.bands is not None:
         spans, label = problem.bands.reshape(-1, 2), "a primary's band"
     else:
         steps = np.flatnonzero(np.diff(overlap(problem).any(0), prepend=False, append=False))
-        spans, label = steps.reshape(-1, 2) - 0.5, "strong leakage to a primary"
+        spans, label = steps.reshape(-1, 2).astype(float) - 0.5, "strong leakage to a primary"
     if len(spans):
         axes.broken_barh(
             [(low, high - low) for low, high in spans],

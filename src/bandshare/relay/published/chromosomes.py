@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bandshare.core.arrays import Floats, Ints
+from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.core.random import new_stream
 from bandshare.relay.costs import BITS
 from bandshare.relay.problem import RelayProblem, overlap
@@ -26,7 +26,7 @@ class Chromosomes:
         self.problem, self.rng = problem, rng
         self.gain = np.array([problem.gain_source, problem.gain_relay])
         self.scalers = scalers(problem)
-        self.in_band = overlap(problem).any(0)
+        self.in_band: Bools = np.asarray(overlap(problem).any(0))
         self._by_gain = self.gain.argsort(1, kind="stable")
         self._grouped = np.argsort(~self.in_band, kind="stable")
         self._ends = np.array([0, self.in_band.sum(), problem.subcarriers])
@@ -34,7 +34,8 @@ class Chromosomes:
         # The power that all the clear subcarriers of a hop could have at once.
         level = np.array(
             [
-                scale(1.0 * ~self.in_band).max() or scale(np.ones(problem.subcarriers)).max()
+                scale((~self.in_band).astype(float)).max()
+                or scale(np.ones(problem.subcarriers)).max()
                 for scale in self.scalers
             ]
         )

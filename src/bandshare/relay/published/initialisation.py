@@ -40,7 +40,8 @@ def from_residues(
     """
     costs = costs_of(genome.problem)
     baseline = final(costs, run, iterations, step)
-    first_labels, first_powers = (part[None] for part in _member(genome, baseline))
+    labels, powers = _member(genome, baseline)
+    first_labels, first_powers = labels[None], powers[None]
     residue_of = _residues(genome, costs, baseline.prices)
     threshold = residue_of(first_labels, first_powers)[0] / strictness
     labels, powers, residues = first_labels[:0], first_powers[:0], np.zeros(0)
