@@ -1,7 +1,7 @@
 """Simulated annealing on the levels, with add, drop, swap, shift and resize moves.
 
-The limits on power and interference always hold. A link below its floor may stay on, but earns
-nothing, so switching such links off at the end leaves a feasible allocation that is no worse.
+The limits on power and interference always hold. Floors are soft, as links that sit on a hard
+floor would stop all others from rising: under its floor a link's rate falls away steeply.
 """
 
 from typing import NamedTuple
@@ -120,7 +120,7 @@ def _propose(
         if kind < 0.2:
             return 0.0
         if kind < 0.8:
-            return min(max(now * np.exp(2 * draw - 1), least), most)
+            return min(max(now * np.exp(1.5 * (2 * draw - 1) ** 3), least), most)
     lowest = max(least, now) if least > 0 or (must_rise and now > 0) else min(unit_sinr, most / 4)
     return min(lowest * (most / lowest) ** (1.2 * draw), most) if most > 0 else 0.0
 
@@ -145,9 +145,12 @@ def _rate(network: Network, level: Floats, heard: Floats, channel: int) -> float
     for link in range(level.shape[1]):
         if level[channel, link] > 0:
             sinr = network.snr[channel, link] * level[channel, link] / max(heard[channel, link], 1.0)
-            if sinr * FULL >= network.floor[link]:
-                if network.weight[link] != weight or growth > 1e200:
-                    rate += weight * np.log1p(growth)
-                    weight, growth = network.weight[link], 0.0
-                growth = growth * (1 + sinr) + sinr
+            if sinr < network.floor[link]:
+                share = (sinr / network.floor[link]) ** 2
+                share *= share
+                sinr = network.floor[link] * share * share
+            if network.weight[link] != weight or growth > 1e200:
+                rate += weight * np.log1p(growth)
+                weight, growth = network.weight[link], 0.0
+            growth = growth * (1 + sinr) + sinr
     return rate + weight * np.log1p(growth)

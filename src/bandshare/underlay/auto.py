@@ -32,19 +32,15 @@ class Auto(Solver[UnderlayProblem]):
         if run.warm_start is not None:
             search.polish(scaled.level(run.warm_start["power"]))
 
-        def work_left() -> float:
-            if run.time_limit is None:
-                return self.effort * WORK_PER_EFFORT - method.work
-            return run.remaining() * method.work / run.elapsed()
-
         def report() -> None:
             run.report(objective=search.value * scaled.unit, bound=method.bound * scaled.unit)
 
-        method = Decomposition(search, inner_gap(run.target_gap), work_left)
+        method = Decomposition(search, inner_gap(run.target_gap))
+        allowed = self.effort * WORK_PER_EFFORT
         report()
         for _ in method.steps():
             report()
-            if run.should_stop() or (run.time_limit is None and work_left() <= 0):
+            if run.should_stop() or (run.time_limit is None and method.work >= allowed):
                 break
         search.finish()
         report()

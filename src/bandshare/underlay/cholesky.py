@@ -25,11 +25,11 @@ def factorise(matrix: Floats, size: int) -> bool:
 
 
 @subkernel
-def forward(factor: Floats, vector: Floats, first: int, size: int) -> None:
-    """vector ← L⁻¹ vector, whose entries before `first` are 0."""
-    for row in range(first, size):
+def forward(factor: Floats, vector: Floats, size: int) -> None:
+    """vector ← L⁻¹ vector."""
+    for row in range(size):
         rest = vector[row]
-        for column in range(first, row):
+        for column in range(row):
             rest -= factor[row, column] * vector[column]
         vector[row] = rest * factor[row, row]
 

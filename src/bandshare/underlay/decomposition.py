@@ -1,6 +1,7 @@
 """The default method: local search and bounding by channel, taking turns."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,20 +10,16 @@ from bandshare.underlay.bounds.branch_and_price import BranchAndPrice
 from bandshare.underlay.bounds.prices import can_bind, water_fill
 from bandshare.underlay.local_search import LocalSearch
 
-_FIRST_SWEEPS = 40
-_LONGEST_SWEEPS = 200_000
+_QUENCH_SWEEPS = 40
 _WHOLE_AT_ONCE = 12  # links on a channel; above it, smaller blocks give a first bound sooner
 _LARGEST_BLOCK = 64
 
 
 class Decomposition:
-    """Raises `search.value` and lowers `bound` until they are within `gap` of each other.
+    """Raises `search.value` and lowers `bound` until they are within `gap` of each other."""
 
-    `left` gives the work that remains to be spent, so that the last annealing can be sized to end.
-    """
-
-    def __init__(self, search: LocalSearch, gap: float, left: Callable[[], float]) -> None:
-        self.search, self._gap, self._left = search, gap, left
+    def __init__(self, search: LocalSearch, gap: float) -> None:
+        self.search, self._gap = search, gap
         self.bound = water_fill(search.scaled, np.zeros(len(search.prices)))[1]
         self.block_size = self.nodes = self._bounding_work = 0
         self._widest = int(search.scaled.usable.sum(1).max())
@@ -39,7 +36,7 @@ class Decomposition:
     def steps(self) -> Iterator[None]:
         """Pauses every few milliseconds; the caller decides when to stop short of a proof."""
         if not self.proved:
-            yield from self.search.cool(_FIRST_SWEEPS)
+            yield from self.search.cool(_QUENCH_SWEEPS, 0.5)
             yield
         annealing, bounding = self._anneal(), self._bound()
         while not self.proved:
@@ -52,19 +49,13 @@ class Decomposition:
             yield
 
     def _anneal(self) -> Iterator[None]:
-        """Ever longer coolings, from a melt and from a mild reheating of the best in turn."""
-        sweeps, per_sweep = 4 * _FIRST_SWEEPS, self.search.sweep_work
-        while True:
-            for heat in (1.0, 0.3):
-                fit = 0.9 * self._left() * self._search_share / per_sweep
-                taken = sweeps if 4 * sweeps < fit else max(int(fit), _FIRST_SWEEPS)
-                yield from self.search.cool(taken, heat=heat)
-                yield
-            sweeps = min(self._growth() * sweeps, _LONGEST_SWEEPS)
-
-    def _growth(self) -> int:
-        """A small network gains more from many coolings, a large one from a long one."""
-        return 2 if self.search.level.size < 200 else 5
+        """Quenches from silence and reheatings of the best, which lengthen on a large network."""
+        for turn in itertools.count():
+            yield from self.search.cool(_QUENCH_SWEEPS, 0.15 * (1 + turn % 3), afresh=True)
+            yield
+            stretch = min(1 + turn, 1 + self.search.level.size // 100, 8)
+            yield from self.search.cool(2 * _QUENCH_SWEEPS * stretch, (1.0, 0.5, 1.5)[turn % 3])
+            yield
 
     def _bound(self) -> Iterator[int]:
         scaled = self.search.scaled

@@ -3,6 +3,9 @@
 It maximises Σ slope · log SINR − Σ cost · level over the members of each channel, within ranges
 of SINR, ceilings on the levels and the primaries' limits, and on request the budgets and the total
 power. Channels are factorised one by one and joined by a Schur complement.
+
+A solve is `linearise` and `start`, then rounds of `prepare`, `join_channels` (if joint), `move`
+and `linearise`.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bandshare.core.arrays import Floats, Ints
-from bandshare.core.jit import lean_kernel, subkernel
+from bandshare.core.jit import lean_kernel, pasted, subkernel
 from bandshare.underlay.cholesky import backward, factorise, forward
 from bandshare.underlay.network import Network
 
@@ -28,6 +31,8 @@ _LONGEST_STEP = 3.0
 class Program(NamedTuple):
     """Data and workspace. Layers of a few arrays cost far less to pass than many arrays."""
 
+    joint: bool  # whether the budgets and the total power count
+    true_rate: bool  # whether slopes follow log(1 + SINR), which leads to a local optimum only
     members: Ints
     count: Ints
     table: Floats
@@ -38,9 +43,11 @@ class Program(NamedTuple):
     schur: Floats  # its last row is the right-hand side
 
 
-def new_program(network: Network) -> Program:
+def new_program(network: Network, *, joint: bool) -> Program:
     channels, primaries, links = network.leak.shape
     return Program(
+        joint=joint,
+        true_rate=False,
         members=np.zeros((channels, links), np.int64),
         count=np.zeros(channels, np.int64),
         table=np.zeros((8, channels, links)),
@@ -53,13 +60,11 @@ def new_program(network: Network) -> Program:
 
 
 @lean_kernel
-def start(network: Network, program: Program, joint: bool, true_rate: bool) -> None:
-    """Begin at the program's levels. `joint` brings in the budgets and the total power."""
-    rows = program.rows
-    _linearise(network, program, true_rate)
-    barrier = 0.3 * _mean_slope(program)
+def start(program: Program) -> None:
+    """Choose the first slacks and prices, after `linearise` at the first levels."""
+    rows, barrier = program.rows, 0.3 * _mean_slope(program)
     for channel in range(rows.shape[1]):
-        present = joint or channel < len(program.count)
+        present = program.joint or channel < len(program.count)
         for row in range(rows.shape[2]):
             excess = rows[EXCESS, channel, row]
             slack = max(-excess, 0.3) if present and excess > -np.inf else np.inf
@@ -67,42 +72,38 @@ def start(network: Network, program: Program, joint: bool, true_rate: bool) -> N
 
 
 @lean_kernel
-def advance(
-    network: Network, program: Program, joint: bool, true_rate: bool, error: float
-) -> float:
-    """Take one Newton step. Returns the error of the optimality conditions, for the next call.
-
-    Under `true_rate` the slopes follow log(1 + SINR), so the end is only a local optimum.
-    """
-    scale = _mean_slope(program)
-    _aim(program.rows, scale * error)
+def prepare(network: Network, program: Program, error: float) -> None:
+    """Factorise each channel's Newton system. `error` is what the last `move` returned, or 1."""
+    _aim(program.rows, _mean_slope(program) * error)
     for channel in range(len(program.count)):
         _descent(network, program, channel)
-        bend = 0.95 if true_rate else 0.0
+        bend = 0.95 if program.true_rate else 0.0
         while True:
             _hessian(network, program, channel, bend)
             if factorise(program.factor[channel], program.count[channel]) or bend == 0:
                 break
             bend = 0.0
-        forward(program.factor[channel], program.table[_STEP, channel], 0, program.count[channel])
-    if joint:
-        _join_channels(network, program)
-    decrement, longest = 0.0, 0.0
+        forward(program.factor[channel], program.table[_STEP, channel], program.count[channel])
+
+
+@lean_kernel
+def move(network: Network, program: Program) -> float:
+    """Take the Newton step. Returns the error of the optimality conditions."""
+    scale, decrement, longest = _mean_slope(program), 0.0, _LONGEST_STEP
     for channel in range(len(program.count)):
         step, size = program.table[_STEP, channel], program.count[channel]
         for place in range(size):
-            decrement += step[place] ** 2
+            decrement += step[place] * step[place]
         backward(program.factor[channel], step, size)
         for place in range(size):
             longest = max(longest, abs(step[place]))
         _changes(network, program, channel)
-    length, slackness, residual = _move_prices(program.rows, min(1.0, _LONGEST_STEP / longest))
+    length, slackness, residual = _move_prices(program.rows, _LONGEST_STEP / longest)
     for channel in range(len(program.count)):
         for place in range(program.count[channel]):
             step_taken = length * program.table[_STEP, channel, place]
             program.table[LEVEL, channel, place] *= np.exp(step_taken)
-    _linearise(network, program, true_rate)
-    return max(slackness / scale, residual, decrement / scale)
+    return max(max(slackness, decrement) / scale, residual)
 
 
 @subkernel
@@ -115,8 +116,8 @@ def _mean_slope(program: Program) -> float:
     return total / members
 
 
-@subkernel
-def _linearise(network: Network, program: Program, true_rate: bool) -> None:
+@lean_kernel
+def linearise(network: Network, program: Program) -> None:
     """The SINRs, the shares of interference and every constraint's excess."""
     table, excess, share = program.table, program.rows[EXCESS], program.share
     channels, primaries, links = network.leak.shape
@@ -136,7 +137,7 @@ def _linearise(network: Network, program: Program, true_rate: bool) -> None:
                 share[channel, place, other] *= 1 / heard
             sinr = network.snr[channel, link] * level / heard
             log_sinr = table[LOG_SINR, channel, place] = np.log(sinr)
-            if true_rate:
+            if program.true_rate:
                 table[SLOPE, channel, place] = network.weight[link] * sinr / (1 + sinr)
             excess[channel, LOW * links + place] = table[LOG_LOW, channel, place] - log_sinr
             excess[channel, HIGH * links + place] = log_sinr - table[LOG_HIGH, channel, place]
@@ -149,7 +150,7 @@ def _linearise(network: Network, program: Program, true_rate: bool) -> None:
             excess[channels, links] += network.total_share[channel, link] * level
 
 
-@subkernel
+@pasted
 def _aim(rows: Floats, error: float) -> None:
     """Choose the barrier; then a constraint's next price is pull + stiffness × its change."""
     total, present = 0.0, 0
@@ -170,7 +171,7 @@ def _aim(rows: Floats, error: float) -> None:
                 rows[_STIFFNESS, channel, row] = price / slack
 
 
-@subkernel
+@pasted
 def _descent(network: Network, program: Program, channel: int) -> None:
     """The right-hand side of one channel's Newton system."""
     table, rows = program.table, program.rows
@@ -190,7 +191,7 @@ def _descent(network: Network, program: Program, channel: int) -> None:
             table[_STEP, channel, other] -= worth * program.share[channel, place, other]
 
 
-@subkernel
+@pasted
 def _hessian(network: Network, program: Program, channel: int, bend: float) -> None:
     """One channel's lower triangle. `bend` is how much of the true rate's convexity to include."""
     table, rows, share, matrix = program.table, program.rows, program.share, program.factor
@@ -228,8 +229,8 @@ def _hessian(network: Network, program: Program, channel: int, bend: float) -> N
         matrix[channel, place, place] += stiff
 
 
-@subkernel
-def _join_channels(network: Network, program: Program) -> None:
+@lean_kernel
+def join_channels(network: Network, program: Program) -> None:
     """Solve for the next prices of the budgets and the total, and correct each channel's step."""
     channels, links = program.members.shape
     step, rows = program.table[_STEP], program.rows
@@ -250,7 +251,7 @@ def _join_channels(network: Network, program: Program) -> None:
             solved[channel, links, place] = network.total_share[channel, link] * level
         for place in range(size + 1):
             row, first = (program.members[channel, place], place) if place < size else (links, 0)
-            forward(program.factor[channel], solved[channel, row], first, size)
+            forward(program.factor[channel], solved[channel, row], size)
             for inner in range(first, size):
                 price[row] += solved[channel, row, inner] * step[channel, inner]
             for other in range(place + 1):
@@ -259,7 +260,7 @@ def _join_channels(network: Network, program: Program) -> None:
                     product += solved[channel, row, inner] * solved[channel, column, inner]
                 schur[row, column] += product
     factorise(schur, links + 1)
-    forward(schur, price, 0, links + 1)
+    forward(schur, price, links + 1)
     backward(schur, price, links + 1)
     for row in range(links + 1):
         rise = price[row] - rows[_PULL, channels, row]
@@ -269,7 +270,7 @@ def _join_channels(network: Network, program: Program) -> None:
                 step[channel, place] -= price[row] * solved[channel, row, place]
 
 
-@subkernel
+@pasted
 def _changes(network: Network, program: Program, channel: int) -> None:
     """How a full step changes each of a channel's constraints, to first order."""
     table, rows = program.table, program.rows
@@ -288,7 +289,7 @@ def _changes(network: Network, program: Program, channel: int) -> None:
         rows[_CHANGE, channel, PRIMARY * links + primary] = rise
 
 
-@subkernel
+@pasted
 def _move_prices(rows: Floats, length: float) -> tuple[float, float, float]:
     """Step the slacks and prices. Returns the length taken, Σ price × slack and what is unmet."""
     for channel in range(rows.shape[1]):

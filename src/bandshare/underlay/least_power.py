@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bandshare.core.arrays import Floats
+from bandshare.core.arrays import Bools, Floats
 from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.underlay.network import FULL, Network, load_on, loads, sinr_of
 
@@ -46,11 +46,34 @@ def least_levels(
 
 
 @lean_kernel
-def _all_least_levels(network: Network, target: Floats, level: Floats, system: Floats) -> bool:
-    fits = True
+def _each_channel(network: Network, target: Floats, level: Floats, system: Floats, fits: Bools) -> None:
     for channel in range(len(target)):
-        fits &= least_levels(network, channel, target[channel], level[channel], system)
-    return fits
+        fits[channel] = least_levels(network, channel, target[channel], level[channel], system)
+
+
+def least_for(network: Network, on: Bools) -> tuple[Floats, Bools]:
+    """The least levels of an on/off pattern, and the channels on which they exist."""
+    least, fits = np.empty(on.shape), np.empty(len(on), bool)
+    _each_channel(network, network.floor * on, least, np.empty(network.cross.shape[1:]), fits)
+    return least, fits
+
+
+def thin_out(network: Network, level: Floats) -> Floats:
+    """Switch off the links furthest under their floors until the pattern is feasible."""
+    while True:
+        sinr = sinr_of(network, level)
+        short = (level > 0) & (sinr * FULL < network.floor)
+        if not short.any():
+            return level
+        least, fits = least_for(network, level > 0)
+        if fits.all() and loads(network, least).max() <= FULL:
+            return level
+        crowded = np.flatnonzero(short.any(1) & (fits.all() | ~fits))
+        if not len(crowded):
+            return level * ~short
+        reach = np.divide(sinr, network.floor, out=np.ones(level.shape), where=short)
+        level = level.copy()
+        level[crowded, reach[crowded].argmin(1)] = 0
 
 
 def settle(network: Network, level: Floats) -> Floats | None:
@@ -59,8 +82,8 @@ def settle(network: Network, level: Floats) -> Floats | None:
     Adding a multiple of the least levels lifts every link to its floor. All constraints are
     linear in the levels, so moving towards the least levels then meets the limits.
     """
-    target, least = network.floor * (level > 0), np.empty(level.shape)
-    if not _all_least_levels(network, target, least, np.empty(network.cross.shape[1:])):
+    target, (least, fits) = network.floor * (level > 0), least_for(network, level > 0)
+    if not fits.all():
         return None
     sinr = sinr_of(network, level)
     short = sinr * FULL < target

@@ -9,12 +9,13 @@ import numpy as np
 from bandshare.core.arrays import Floats
 from bandshare.core.random import new_stream
 from bandshare.underlay.annealing import anneal, tally_of
-from bandshare.underlay.least_power import settle
+from bandshare.underlay.least_power import settle, thin_out
 from bandshare.underlay.network import FULL, Scaled, loads, sinr_of, value_of
 from bandshare.underlay.region import LARGEST_STEP_WORK, RegionSolver, step_work
 
 _WORK_PER_CALL = 10_000_000
 _HOT, _COLD = 0.1, 0.003  # as shares of what a typical link earns alone
+_NEARLY = 0.8
 _FADED = 1e-7
 
 
@@ -52,9 +53,9 @@ class LocalSearch:
     def sweep_work(self) -> int:
         return self.level.size * self._move_work
 
-    def cool(self, sweeps: int, *, heat: float = 1.0) -> Iterator[None]:
+    def cool(self, sweeps: int, heat: float, *, afresh: bool = False) -> Iterator[None]:
         """Anneal from the best levels for `sweeps` moves a variable, pausing now and then."""
-        level = self._cooling = self.level.copy()
+        level = self._cooling = self.level * (not afresh)
         calls = 1 + sweeps * self.sweep_work // max(_WORK_PER_CALL, 4 * self._emitted.size)
         moves = sweeps * level.size // calls + 1
         hot, fall = self._typical * _HOT * heat, (_COLD / (_HOT * heat)) ** (1 / calls)
@@ -71,7 +72,26 @@ class LocalSearch:
         """Polish what a cooling has reached, even one that was left unfinished."""
         if self._cooling is not None:
             level, self._cooling = self._cooling, None
-            self.polish(self._without_idlers(level))
+            level = self._without_idlers(level, _NEARLY)
+            if step_work(level) <= LARGEST_STEP_WORK:
+                level = thin_out(self.network, level)
+            earlier = Optimum(self.level, self.value, self.prices)
+            found = self.polish(level)
+            if found is not None and earlier.value > 0:
+                self._cross(earlier, found)
+
+    def _cross(self, first: Optimum, second: Optimum) -> None:
+        """Take each channel from whichever optimum earns more there, net of the shared prices."""
+        network, links = self.network, len(self.network.floor)
+        prices = (first.prices + second.prices) / 2
+        cost = prices[:links] * network.budget_share + prices[links] * network.total_share
+        profits = [
+            (network.weight * np.log1p(sinr_of(network, each.level)) - cost * each.level).sum(1)
+            for each in (first, second)
+        ]
+        lead = profits[1] - profits[0]
+        if lead.max() > 1e-6 and lead.min() < -1e-6:
+            self.polish(np.where(lead[:, None] > 0, second.level, first.level))
 
     def polish(self, level: Floats) -> Optimum | None:
         """Climb to a local optimum of a region, and keep it if it is the best so far.
@@ -80,7 +100,8 @@ class LocalSearch:
         """
         self._polishes += 1
         if step_work(level) > LARGEST_STEP_WORK:
-            self._keep(self._shrunk(level), self.prices)
+            level = level / max(loads(self.network, level).max(), 1.0)
+            self._keep(self._without_idlers(level, 1.0), self.prices)
             return None
         start = settle(self.network, level)
         if start is None:
@@ -103,9 +124,7 @@ class LocalSearch:
         floors = (sinr_of(self.network, level) * FULL**3 >= self.network.floor) | (level == 0)
         return bool(floors.all() and loads(self.network, level).max() <= FULL**3)
 
-    def _shrunk(self, level: Floats) -> Floats:
-        return self._without_idlers(level / max(loads(self.network, level).max(), 1.0))
-
-    def _without_idlers(self, level: Floats) -> Floats:
-        reaches = sinr_of(self.network, level) * FULL**2 >= self.network.floor
+    def _without_idlers(self, level: Floats, share: float) -> Floats:
+        """Switch off the links under this share of their floors."""
+        reaches = sinr_of(self.network, level) * FULL >= share * self.network.floor
         return level * (reaches & self.scaled.usable)

@@ -15,8 +15,11 @@ from bandshare.underlay.interior_point import (
     PRIMARY,
     SLOPE,
     Program,
-    advance,
+    join_channels,
+    linearise,
+    move,
     new_program,
+    prepare,
     start,
 )
 from bandshare.underlay.network import Network
@@ -39,7 +42,7 @@ class RegionSolver:
         self.network = network
         self.work = 0
         self._should_stop = should_stop
-        self._program = new_program(network)
+        self._program = new_program(network, joint=True)
 
     def solve(self, level: Floats, *, true_rate: bool, floors: bool = True) -> Floats:
         """Levels near the optimum, from a start that is positive where links are on.
@@ -47,18 +50,23 @@ class RegionSolver:
         With `true_rate` it is a local optimum of the sum rate; without, the global one of the sum
         of log SINR. They meet the constraints only roughly if stopped early, so `settle` them.
         """
-        found = level.copy()
-        if not _load(self.network, self._program, level, floors):
+        found, network = level.copy(), self.network
+        program = self._program._replace(true_rate=true_rate)
+        if not _load(network, program, level, floors):
             return found
-        start(self.network, self._program, True, true_rate)
+        linearise(network, program)
+        start(program)
         work, error = step_work(level), 1.0
         for _ in range(_MOST_STEPS):
-            error = advance(self.network, self._program, True, true_rate, error)
+            prepare(network, program, error)
+            join_channels(network, program)
+            error = move(network, program)
+            linearise(network, program)
             self.work += work
             due = self.work % _WORK_PER_CALL < work
             if not error > _TOLERANCE or (due and self._should_stop()):
                 break
-        _unload(self._program, found)
+        _unload(program, found)
         return found if np.isfinite(found).all() else level.copy()
 
     def prices(self) -> Floats:

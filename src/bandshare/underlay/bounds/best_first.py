@@ -6,7 +6,7 @@ import numpy as np
 
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.jit import lean_kernel, subkernel
-from bandshare.underlay.bounds.cells import Cell
+from bandshare.underlay.bounds.cells import ONLY, Cell, Verdict
 from bandshare.underlay.bounds.power_boxes import bound_power_box
 from bandshare.underlay.bounds.sinr_cells import bound_sinr_cell
 from bandshare.underlay.interior_point import Program
@@ -29,10 +29,10 @@ class Tree(NamedTuple):
 @lean_kernel
 def explore(
     network: Network,
-    program: Program,
+    program: Program | None,
+    by_level: bool | None,
     cell: Cell,
     tree: Tree,
-    by_level: bool,
     tolerance: float,
     size: int,
     effort: int,
@@ -40,7 +40,8 @@ def explore(
     """Split open cells until none is `tolerance` above the best, the effort is spent or the
     tree is full. Returns the number of open cells, and of those bounded.
 
-    A cell whose link to split is −1 is the root, which is bounded whole.
+    Give `program` for ranges of SINR, or else `by_level`: Numba compiles no branch that a None
+    rules out. A cell whose link to split is −1 is the root, which is bounded whole.
     """
     links, bounded = len(cell.low), 0
     while 0 < size < len(tree.slots) - 1 and bounded < effort:
@@ -59,10 +60,10 @@ def explore(
                 cell.low[link] = at
             elif link >= 0:
                 cell.high[link] = 0.0 if at == network.floor[link] else at
-            cutoff = tree.state[BEST] + tolerance
-            if by_level:
+            cutoff, verdict = tree.state[BEST] + tolerance, Verdict(np.inf, -1, 0.0)
+            if by_level is not None:
                 verdict = bound_power_box(network, cell, cutoff)
-            else:
+            if program is not None:
                 verdict = bound_sinr_cell(network, program, cell, cutoff)
             bounded += 1
             bound = verdict.bound if verdict.bound < parent_bound else parent_bound
@@ -85,7 +86,7 @@ def _try_levels(network: Network, cell: Cell, tree: Tree) -> None:
     value = 0.0
     for link in range(len(cell.level)):
         if cell.level[link] > 0:
-            sinr = network.snr[0, link] * cell.level[link] / heard_at(network, 0, link, cell.level)
+            sinr = network.snr[0, link] * cell.level[link] / heard_at(network, ONLY, link, cell.level)
             value += network.weight[link] * np.log1p(sinr) - cell.cost[link] * cell.level[link]
     if value > tree.state[BEST]:
         tree.state[BEST] = value

@@ -18,6 +18,7 @@ _CALL_OVERHEAD = 50_000
 
 class Priced(NamedTuple):
     bound: float
+    reached: float
     level: Floats | None  # levels that beat the best known, if any were found
     cut_short: bool
 
@@ -41,7 +42,7 @@ class Block:
         self.cell_work = 200 + 8 * size**2 if self.by_level else 1000 + 2000 * size
         self.most_cells = _TREE_BYTES // (16 * size + 32)
         self.filled = False  # whether a search has run out of memory
-        self._program = new_program(self.network)
+        self._program = None if self.by_level else new_program(self.network, joint=False)
         self._cell = Cell(*np.zeros((4, size)), scratch=np.zeros((6, size)))
 
     def price(
@@ -64,7 +65,7 @@ class Block:
         chunk = 2 + min(_WORK_PER_CALL, effort) // self.cell_work
         while True:
             size, bounded = explore(
-                self.network, self._program, self._cell, tree, self.by_level, tolerance, size, chunk
+                self.network, self._program, self.by_level or None, self._cell, tree, tolerance, size, chunk
             )
             spent += bounded * self.cell_work
             yield bounded * self.cell_work + _CALL_OVERHEAD
@@ -73,7 +74,8 @@ class Block:
             self.filled = unfinished and full and 2 * size > self.most_cells
             if not unfinished or spent >= effort or self.filled:
                 bound = float(max(top, best, tree.state[DISCARDED]))
-                return Priced(bound, tree.best_level if best > known else None, unfinished)
+                level = tree.best_level if best > known else None
+                return Priced(bound, float(best), level, unfinished)
             if full:
                 tree = _doubled(tree)
 

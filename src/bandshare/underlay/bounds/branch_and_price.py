@@ -8,22 +8,35 @@ import heapq
 import itertools
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from bandshare.core.arrays import Floats
 from bandshare.underlay.bounds.blocks import Block
-from bandshare.underlay.bounds.branching import halves
+from bandshare.underlay.bounds.branching import blend, halves
 from bandshare.underlay.bounds.master import Columns, Master, Mix, lies_in
 from bandshare.underlay.bounds.prices import can_bind, level_costs
 from bandshare.underlay.local_search import LocalSearch, Optimum
 from bandshare.underlay.network import FULL
 
 _FIRST_EFFORT = 50_000_000  # for each block and round; raised when it does not suffice
+_ROOT_ROUNDS = 4  # before a split may stand in for better prices
+_INEXACT_ROUNDS = 8
 _MOST_IDLE_ROUNDS = 25
 _MOST_NODES = 100_000
 _MOST_COLUMNS = 200_000
 _BLOCK_OVERHEAD = 150_000  # work spent outside the kernels, for each block and round
+
+
+
+class _Round(NamedTuple):
+    """The dual function at some prices, from above and from below."""
+
+    bound: float
+    reached: float
+    favourites: list[int]
+    cut_short: bool
 
 
 @dataclass
@@ -31,7 +44,9 @@ class _Node:
     ranges: list[Floats]  # for each block: the lows and the highs
     bound: float
     centre: Floats  # the best prices so far
-    radius: float = 0.5  # how far from them to look, as a share
+    radius: float = 0.15  # how far from them to look, as a share
+    favourites: list[int] = field(default_factory=list)  # each block's best column at the centre
+    room: float = 0.0  # if positive, pricing the centre to this tolerance may close the node
     rounds: int = 0
     idle_rounds: int = 0
     tried: set[float] = field(default_factory=set)  # local optima whose prices have had a round
@@ -54,6 +69,7 @@ class BranchAndPrice:
         self._priced[links + 1 :] &= np.repeat(split, primaries)  # a whole channel keeps its own
         self._search, self._blocks, self._gap, self._exact = search, blocks, gap, not split.any()
         self._pools = [Columns(block) for block in blocks]
+        self._is_small = self._exact and all(len(block.links) <= 4 for block in blocks)
         self._master: Master | None = None
         slopes = (network.weight * network.snr / (1 + network.snr))[search.scaled.usable]
         self._price_step = 0.5 * float(slopes.mean())
@@ -98,25 +114,44 @@ class BranchAndPrice:
         """One round of pricing, or a split."""
         self._remember(self._search.level, self._search.value)
         prices = node.centre
-        if node.bound < np.inf and self._priced.any():
+        if node.bound < np.inf and self._priced.any() and node.room <= 0:
             while (mix := self._mix(node)) is None and node.idle_rounds < _MOST_IDLE_ROUNDS:
                 node.idle_rounds += 1
                 yield _BLOCK_OVERHEAD * len(self._pools)
             if mix is not None:
                 stationary = self._round_off(node, mix) if self._exact else None
-                if self._has_converged(node, mix) and self._split(node, mix):
+                if stationary is None and self._split(node, mix):
                     return
                 prices = mix.prices if stationary is None else stationary
-        bound = yield from self._price(node, prices)
-        gained = node.bound - bound > 0.001 * (bound - self._search.value)
-        node.rounds, node.idle_rounds = node.rounds + 1, 0 if gained else node.idle_rounds + 1
-        node.radius = min(1.5 * node.radius, 1.0) if gained else max(0.6 * node.radius, 0.02)
-        if bound < node.bound:
-            node.bound, node.centre = bound, prices
+        tolerance = self._tolerance(node)
+        outcome = yield from self._price(node, prices, tolerance)
+        self._learn(node, prices, outcome, tolerance)
         if node.idle_rounds < _MOST_IDLE_ROUNDS and (self._exact or self._priced.any()):
             self._push(node)
         else:
             self._closed = max(self._closed, node.bound)
+
+    def _tolerance(self, node: _Node) -> float:
+        """How precisely to price: in step with the gap that is left."""
+        value, allowed = self._search.value, self._gap * self._search.value
+        if node.room > 0:
+            return max(node.room, 0.02 * allowed)
+        loose = (0.1 if self._exact else 0.06) * (min(node.bound, self.bound) - value)
+        if self._exact and node.bound == np.inf:
+            return max(0.7 * allowed, 0.0 if self._is_small else min(loose, 0.002 * value))
+        return max(loose, min(0.5 * allowed, 3 * loose))
+
+    def _learn(self, node: _Node, prices: Floats, outcome: _Round, tolerance: float) -> None:
+        gained = node.bound - outcome.bound > 0.001 * (outcome.bound - self._search.value)
+        node.rounds, node.idle_rounds = node.rounds + 1, 0 if gained else node.idle_rounds + 1
+        node.radius = min(1.5 * node.radius, 1.0) if gained else max(0.6 * node.radius, 0.02)
+        room = 0.8 * (self._cutoff() - outcome.reached)
+        worth_a_try = outcome.cut_short or 0.02 * self._gap * self._search.value < room < tolerance
+        node.room = room if self._exact and worth_a_try else 0.0
+        node.favourites = node.favourites or outcome.favourites
+        if outcome.bound < node.bound or node.room > 0:
+            node.bound = min(outcome.bound, node.bound)
+            node.centre, node.favourites = prices, outcome.favourites
 
     def _mix(self, node: _Node) -> Mix | None:
         if self._master is None:
@@ -126,16 +161,18 @@ class BranchAndPrice:
             node.ranges, np.maximum(node.centre - reach, 0), node.centre + reach
         )
 
-    def _has_converged(self, node: _Node, mix: Mix) -> bool:
-        """Whether better prices could close only a small part of the node's gap."""
-        share = 0.3 if self._exact else 0.08
-        return node.rounds > 0 and node.bound - mix.value < share * (node.bound - self._cutoff())
-
     def _split(self, node: _Node, mix: Mix) -> bool:
+        """Replace a node by two, unless more rounds promise more. True if it is done with."""
+        promised = (node.bound - mix.value) / (node.bound - self._search.value or 1.0)
         if not self._exact:
-            self._closed = node.bound
-            return True
-        parts = halves(self._pools, node.ranges, mix)
+            done = promised < 0.1 or node.rounds >= _INEXACT_ROUNDS
+            self._closed = node.bound if done else self._closed
+            return done
+        parts = []
+        if node.rounds and promised < 0.5:
+            parts = halves(self._pools, node.ranges, mix)
+        if not parts and node.rounds >= (_ROOT_ROUNDS if node is self._root else 1):
+            parts = halves(self._pools, node.ranges, blend(mix, node.favourites), on_or_off=True)
         for ranges in parts:
             self.nodes += 1
             self._push(_Node(ranges, node.bound, node.centre))
@@ -143,8 +180,8 @@ class BranchAndPrice:
 
     def _round_off(self, node: _Node, mix: Mix) -> Floats | None:
         """Polish each block's heaviest column. Returns the optimum's prices if new to the node."""
-        chosen = zip(self._pools, mix.columns, mix.weights, strict=True)
-        found = self._polish([pool.level[used[weight.argmax()]] for pool, used, weight in chosen])
+        chosen = zip(mix.columns, mix.weights, strict=True)
+        found = self._polish([used[weight.argmax()] for used, weight in chosen])
         if found is None or _key(found.value) in node.tried:
             return None
         node.tried.add(_key(found.value))
@@ -154,10 +191,10 @@ class BranchAndPrice:
                 return None
         return found.prices * self._priced
 
-    def _polish(self, levels: list[Floats]) -> Optimum | None:
+    def _polish(self, columns: list[int]) -> Optimum | None:
         joined = np.zeros(self._search.level.shape)
-        for block, level in zip(self._blocks, levels, strict=True):
-            joined[block.channel, block.links] = level
+        for pool, column in zip(self._pools, columns, strict=True):
+            joined[pool.block.channel, pool.block.links] = pool.level[column]
         found = self._search.polish(joined)
         if found is not None:
             self._remember(found.level, found.value)
@@ -169,28 +206,25 @@ class BranchAndPrice:
             for pool in self._pools:
                 pool.add(level[pool.block.channel, pool.block.links])
 
-    def _price(self, node: _Node, prices: Floats) -> Generator[int, None, float]:
-        """The node's bound at these prices, to a precision that suits the gap that is left."""
-        value, cost = self._search.value, level_costs(self._search.network, prices)
-        loose = 0.1 * (min(node.bound, self.bound) - value)
-        if self._exact and node.bound == np.inf:
-            loose = min(loose, 0.002 * value)
-        tolerance = max(0.7 * self._gap * value, loose) / len(self._blocks)
-        bound, picks, cut_short = float(prices.sum()), [], False
+    def _price(self, node: _Node, prices: Floats, tolerance: float) -> Generator[int, None, _Round]:
+        cost, each = level_costs(self._search.network, prices), tolerance / len(self._blocks)
+        bound = reached = float(prices.sum())
+        favourites, cut_short = [], False
         for pool, ranges in zip(self._pools, node.ranges, strict=True):
             block, own_cost = pool.block, cost[pool.block.channel, pool.block.links]
             profit = np.where(pool.inside(ranges), pool.value - pool.level @ own_cost, -np.inf)
-            found = yield from block.price(own_cost, ranges, profit.max(), tolerance, self._effort)
+            found = yield from block.price(own_cost, ranges, profit.max(), each, self._effort)
             if found.level is not None:
                 pool.add(found.level)
-            picks.append(pool.level[profit.argmax()] if found.level is None else found.level)
-            bound += found.bound
+            favourites.append(int(profit.argmax()) if found.level is None else len(profit))
+            bound, reached = bound + found.bound, reached + found.reached
             cut_short |= found.cut_short
             self.out_of_memory |= block.filled
         self._effort *= 4 if cut_short else 1
-        if self._exact and bound > self._cutoff() and not self._priced.any():
-            self._polish(picks)
-        return bound
+        fresh = node.rounds == 0 or not self._priced.any()
+        if self._exact and fresh and reached > self._cutoff():
+            self._polish(favourites)
+        return _Round(bound, reached, favourites, cut_short)
 
 
 def _whole(block: Block) -> Floats:

@@ -8,7 +8,7 @@ from bandshare.underlay.bounds.master import Columns, Mix
 _ON_OR_OFF_FIRST = 100.0
 
 
-def halves(pools: list[Columns], ranges: list[Floats], mix: Mix) -> list[list[Floats]]:
+def halves(pools: list[Columns], ranges: list[Floats], mix: Mix, on_or_off: bool = False) -> list[list[Floats]]:
     """Two sets of ranges that cover the given ones and part the mixture; none if it is pure."""
     splits = [
         (*_best_split(pool, mix.columns[number], mix.weights[number]), number)
@@ -16,11 +16,17 @@ def halves(pools: list[Columns], ranges: list[Floats], mix: Mix) -> list[list[Fl
         if len(mix.columns[number]) > 1
     ]
     score, link, below, above, number = max(splits, default=(0.0, 0, 0.0, 0.0, 0))
-    if score <= 0:
+    if score <= 0 or (on_or_off and below > 0):
         return []
     lower, upper = ranges[number].copy(), ranges[number].copy()
     lower[1, link], upper[0, link] = below, above
     return [[*ranges[:number], half, *ranges[number + 1 :]] for half in (lower, upper)]
+
+
+def blend(mix: Mix, others: list[int]) -> Mix:
+    """A mixture with one more column for each block, which takes part of the weight."""
+    columns = [np.append(used, other) for used, other in zip(mix.columns, others, strict=True)]
+    return mix._replace(columns=columns, weights=[np.append(each, 0.3) for each in mix.weights])
 
 
 def _best_split(

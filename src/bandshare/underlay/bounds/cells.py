@@ -1,8 +1,13 @@
 """What the two kinds of cell share. A cell gives each link of a block a range."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from bandshare.core.arrays import Floats
+
+# A block's one channel. Numba would compile each callee once more for a literal 0.
+ONLY = cast(int, np.int64(0))
 
 
 class Verdict(NamedTuple):

@@ -7,8 +7,8 @@ least level) × (the extra interference). The sum of these separates into water-
 
 import numpy as np
 
-from bandshare.core.jit import subkernel
-from bandshare.underlay.bounds.cells import Cell, Verdict
+from bandshare.core.jit import pasted, subkernel
+from bandshare.underlay.bounds.cells import ONLY, Cell, Verdict
 from bandshare.underlay.network import FULL, Network, heard_at, load_on
 
 # Rows of the scratch: the least and most noise plus interference, the least and most that a unit
@@ -16,7 +16,7 @@ from bandshare.underlay.network import FULL, Network, heard_at, load_on
 _QUIET, _LOUD, _CHEAP, _DEAR, _HARM, _BLAME = range(6)
 
 
-@subkernel
+@pasted
 def bound_power_box(network: Network, cell: Cell, cutoff: float) -> Verdict:
     for _ in range(4):
         if not _fit_primaries(network, cell):
@@ -36,7 +36,7 @@ def bound_power_box(network: Network, cell: Cell, cutoff: float) -> Verdict:
 @subkernel
 def _fit_primaries(network: Network, cell: Cell) -> bool:
     for primary in range(network.leak.shape[1]):
-        left = FULL - load_on(network, 0, primary, cell.low)
+        left = FULL - load_on(network, ONLY, primary, cell.low)
         if left < 0:
             return False
         for link in range(len(cell.low)):
@@ -49,8 +49,8 @@ def _fit_primaries(network: Network, cell: Cell) -> bool:
 @subkernel
 def _hear(network: Network, cell: Cell) -> None:
     for link in range(len(cell.low)):
-        cell.scratch[_QUIET, link] = heard_at(network, 0, link, cell.low)
-        cell.scratch[_LOUD, link] = heard_at(network, 0, link, cell.high)
+        cell.scratch[_QUIET, link] = heard_at(network, ONLY, link, cell.low)
+        cell.scratch[_LOUD, link] = heard_at(network, ONLY, link, cell.high)
 
 
 @subkernel
@@ -69,7 +69,7 @@ def _narrow(network: Network, cell: Cell) -> bool:
             scratch[_CHEAP, link] += least * network.cross[0, victim, link]
             scratch[_DEAR, link] += most * network.cross[0, victim, link]
     for primary in range(network.leak.shape[1]):
-        if load_on(network, 0, primary, cell.high) > FULL:  # it may forbid a rise
+        if load_on(network, ONLY, primary, cell.high) > FULL:  # it may forbid a rise
             for link in range(links):
                 if network.leak[0, primary, link] > 0:
                     scratch[_DEAR, link] = np.inf
@@ -107,7 +107,7 @@ def _relax(network: Network, cell: Cell) -> float:
         scratch[_HARM, victim] = harm
     for primary in range(network.leak.shape[1]):
         price = _primary_price(network, cell, primary)
-        bound += price * (FULL - load_on(network, 0, primary, cell.low))
+        bound += price * (FULL - load_on(network, ONLY, primary, cell.low))
         for link in range(links):
             scratch[_CHEAP, link] += price * network.leak[0, primary, link]
     for link in range(links):
@@ -151,7 +151,7 @@ def _most_to_blame(network: Network, cell: Cell) -> int:
     for link in range(links):
         scratch[_BLAME, link] = 0.0
     for victim in range(links):
-        quiet, heard = scratch[_QUIET, victim], heard_at(network, 0, victim, cell.level)
+        quiet, heard = scratch[_QUIET, victim], heard_at(network, ONLY, victim, cell.level)
         signal = network.snr[0, victim] * cell.level[victim]
         if heard > quiet and signal > 0:
             lost = np.log1p(signal * (heard - quiet) / (quiet * (heard + signal)))
@@ -162,7 +162,7 @@ def _most_to_blame(network: Network, cell: Cell) -> int:
                 width = cell.high[link] - cell.low[link]
                 scratch[_BLAME, link] += each * network.cross[0, victim, link] * width
     for primary in range(network.leak.shape[1]):
-        miss = load_on(network, 0, primary, cell.level) - 1
+        miss = load_on(network, ONLY, primary, cell.level) - 1
         if network.leak.shape[1] > 1:  # prices set one by one may leave a limit far from met
             for link in range(links):
                 width = (cell.high[link] - cell.low[link]) * network.leak[0, primary, link]
@@ -186,9 +186,9 @@ def _split_point(network: Network, cell: Cell, link: int) -> float:
 @subkernel
 def _retreat_from_primaries(network: Network, cell: Cell) -> None:
     for primary in range(network.leak.shape[1]):
-        load = load_on(network, 0, primary, cell.level)
+        load = load_on(network, ONLY, primary, cell.level)
         if load > FULL:
-            least = load_on(network, 0, primary, cell.low)
+            least = load_on(network, ONLY, primary, cell.low)
             kept = max(1 - least, 0.0) / (load - least)
             for link in range(len(cell.low)):
                 cell.level[link] = cell.low[link] + kept * (cell.level[link] - cell.low[link])

@@ -7,8 +7,8 @@ other link is undecided: it is credited with the most that it could earn, and ha
 
 import numpy as np
 
-from bandshare.core.jit import subkernel
-from bandshare.underlay.bounds.cells import Cell, Verdict
+from bandshare.core.jit import pasted, subkernel
+from bandshare.underlay.bounds.cells import ONLY, Cell, Verdict
 from bandshare.underlay.interior_point import (
     COST,
     EXCESS,
@@ -23,7 +23,9 @@ from bandshare.underlay.interior_point import (
     PRIMARY,
     SLOPE,
     Program,
-    advance,
+    linearise,
+    move,
+    prepare,
     start,
 )
 from bandshare.underlay.least_power import least_levels
@@ -36,10 +38,10 @@ _MOST_STEPS = 40
 _NEGLIGIBLE = 1e-10
 
 
-@subkernel
+@pasted
 def bound_sinr_cell(network: Network, program: Program, cell: Cell, cutoff: float) -> Verdict:
     """Narrow the ranges and bound the cell, with no more effort once the bound is under `cutoff`."""
-    if not least_levels(network, 0, cell.low, cell.scratch[_LEAST], program.factor[0]):
+    if not least_levels(network, ONLY, cell.low, cell.scratch[_LEAST], program.factor[0]):
         return Verdict(-np.inf, -1, 0.0)
     _narrow(network, cell)
     bound, undecided, link, largest = 0.0, 0.0, -1, 0.0
@@ -70,9 +72,9 @@ def _narrow(network: Network, cell: Cell) -> None:
     scratch, links = cell.scratch, len(cell.low)
     least = scratch[_LEAST]
     for link in range(links):
-        scratch[_QUIET, link], scratch[_MOST, link] = heard_at(network, 0, link, least), FULL
+        scratch[_QUIET, link], scratch[_MOST, link] = heard_at(network, ONLY, link, least), FULL
     for primary in range(network.leak.shape[1]):
-        left = FULL - load_on(network, 0, primary, least)
+        left = FULL - load_on(network, ONLY, primary, least)
         for link in range(links):
             if network.leak[0, primary, link] > 0:
                 room = least[link] + left / network.leak[0, primary, link]
@@ -118,13 +120,16 @@ def _load(network: Network, program: Program, cell: Cell) -> bool:
     return place > 0
 
 
-@subkernel
+@pasted
 def _solve(network: Network, program: Program, cell: Cell, cutoff: float) -> float:
     """A bound on the members' part, solved just well enough to prune the cell or to split it."""
-    start(network, program, False, False)
+    linearise(network, program)
+    start(program)
     bound, error = np.inf, 1.0
     for _ in range(_MOST_STEPS):
-        error = advance(network, program, False, False, error)
+        prepare(network, program, error)
+        error = move(network, program)
+        linearise(network, program)
         dual = _dual_value(network, program, cell)
         if dual < bound:
             bound = dual
