@@ -1,7 +1,7 @@
 """Local search kernels: secondaries move and swap, and primaries exchange channels."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,11 @@ def new_groups(network: Network, ceilings: Floats, grouping: Grouping) -> Groups
         np.empty(primaries, np.int64),
         np.empty((primaries + 2, secondaries), np.int64),
         np.empty(primaries, np.int64),
-        *np.empty((5, primaries)),
+        np.empty(primaries),
+        np.empty(primaries),
+        np.empty(primaries),
+        np.empty(primaries),
+        np.empty(primaries),
         np.empty(secondaries, np.int64),
         np.ones(primaries, bool),
     )
@@ -176,14 +180,15 @@ def _descend_around(
     network: Network, ceilings: Floats, groups: Groups, one: int, other: int
 ) -> None:
     """Take every gainful move into or out of two groups."""
+    nobody: Any = np.int64(_NOBODY)  # a literal would compile the callees a second time
     for _ in range(3):
         moved = False
         for mover in range(len(groups.group)):
             inside = groups.group[mover] == one or groups.group[mover] == other
             for choice in range(len(groups.size) if inside else 2):
                 host = choice if inside else other if choice else one
-                if _is_hopeful(network, groups, mover, host, np.int64(_NOBODY), 1e-9):
-                    moved |= _trade(network, ceilings, groups, mover, host, np.int64(_NOBODY), 1e-9)
+                if _is_hopeful(network, groups, mover, host, nobody, 1e-9):
+                    moved |= _trade(network, ceilings, groups, mover, host, nobody, 1e-9)
         if not moved:
             return
 

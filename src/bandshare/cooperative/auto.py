@@ -62,7 +62,7 @@ class Auto(Solver[CooperativeProblem]):
 
         local = LocalSearch(network, ceilings, start, run)
         local.regroup(start)
-        tree = Tree(network, Relaxation(network, ceilings, run), local.best, run)
+        tree = Tree(network, Relaxation(network, ceilings, run), local, run)
         local.polish(tree.rounded() or local.best, tree.appeal)
         tree.settle_root()
         for done in self._rounds(network.may_join.size, run):
@@ -87,8 +87,7 @@ def _improve(local: LocalSearch, tree: Tree, cells: int, run: Run) -> None:
     for _ in range(min(1 + _CELLS_A_ROUND // (4 * cells), _MOST_SPLITS)):
         if run.should_stop():
             return
-        for grouping in tree.deepen():
-            local.descend(grouping)
+        tree.deepen()
     if start := tree.dive(noise=run.rng.uniform(0.1, 1)):
         local.polish(start, tree.appeal)
     local.polish(local.best, tree.appeal)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bandshare.cooperative.feasibility import grouping_for
 from bandshare.cooperative.lagrangian import Branch, Relaxation
+from bandshare.cooperative.local_search import LocalSearch
 from bandshare.cooperative.matching import best_matching, forcing, undecided
 from bandshare.cooperative.network import Grouping, Network
 from bandshare.core.arrays import Floats, Ints
@@ -19,7 +20,6 @@ _ROUGH, _COARSE, _FINEST = 2e-2, 5e-3, 1e-5  # what the tangents may add, for ea
 _STEPS = 8
 _CHILD_AGE, _DIVE_AGE = 8, 16  # a decision moves the best prices, so the stride grows again
 _MOST_BYTES = 200 * 2**20
-_CHANNEL_PRIORITY = 4  # deciding a channel moves the bound more than deciding a member
 
 
 class _Question(NamedTuple):
@@ -33,24 +33,29 @@ class _Question(NamedTuple):
 class Tree:
     """Best-first branch and bound. The open branches cover every allocation."""
 
-    def __init__(self, network: Network, relaxation: Relaxation, start: Grouping, run: Run) -> None:
+    def __init__(
+        self, network: Network, relaxation: Relaxation, local: LocalSearch, run: Run
+    ) -> None:
         self._network, self._relaxation, self._run = network, relaxation, run
+        self._local = local
         self._numbers = itertools.count()
         self._open: list[tuple[float, int, Branch, _Question | None]] = []
-        self._root = relaxation.root(start)
+        self._root = Branch(relaxation.usable, network.may_join, relaxation.prices_for(local.best))
         self._tighten_root(_STEPS, _ROUGH)
 
     def settle_root(self) -> None:
         """Finish the prices that the constructor only roughed out. Call it before `deepen`."""
+        rival = replace(self._root, prices=self._relaxation.prices_for(self._local.best))
+        rival.bound = math.inf
+        self._relaxation.tighten(rival, 1, _ROUGH)
+        if rival.bound < self._root.bound:  # the search has since found much better channels
+            self._root = rival
         for slack in (_COARSE, _COARSE, _COARSE / 5):
             self._tighten_root(_STEPS, slack)
         self._add(self._root)
 
-    def deepen(self) -> list[Grouping]:
-        """Split the branch that holds the bound up, or refine its prices if it cannot be split.
-
-        Returns the groupings that the new relaxations suggest.
-        """
+    def deepen(self) -> None:
+        """Split the branch that holds the bound up, or refine its prices if it cannot be split."""
         _, _, branch, question = heapq.heappop(self._open)
         objective = self._run.objective
         assert objective is not None
@@ -62,14 +67,10 @@ class Tree:
         else:  # the smaller the gap, the finer the steps that can close it
             age = round(_CHILD_AGE * max(0.01 / max(gap, 1e-4), 1))
             children = _split(replace(branch, age=age), question)
-        groupings = []
         for child in children:
             self._relaxation.tighten(child, _STEPS, slack)
-            self._add(child)
-            if child.bound > objective and (grouping := self.rounded()):
-                groupings.append(grouping)
+            self._add(self._explore(child, slack, question) if child.bound > objective else child)
         self._run.report(bound=-self._open[0][0])
-        return groupings
 
     def rounded(self) -> Grouping | None:
         """The grouping nearest to the latest relaxation, if that has no rate of 0."""
@@ -98,6 +99,20 @@ class Tree:
             holding = self._relaxation.holding
         return None
 
+    def _explore(self, branch: Branch, slack: float, question: _Question | None) -> Branch:
+        """Search from a new branch's rounding, and reprice it if its channels are now all fixed."""
+        grouping = self.rounded()
+        if grouping is None:
+            return branch
+        self._local.descend(grouping)
+        if not (question and question.about_channel) or undecided(branch.may_hold).any():
+            return branch
+        # Prices inherited from mixed channels can be far off for large groups.
+        prices = self._relaxation.prices_for(self._local.regroup(grouping))
+        rival = replace(branch, prices=prices, bound=math.inf, age=2 * _DIVE_AGE)
+        self._relaxation.tighten(rival, _STEPS, slack)
+        return rival if rival.bound < branch.bound else branch
+
     def _tighten_root(self, steps: int, slack: float) -> None:
         self._relaxation.tighten(self._root, steps, slack)
         self._run.report(bound=self._root.bound)
@@ -112,14 +127,16 @@ class Tree:
         """Queue a branch just tightened, with the question that its relaxation is most torn on."""
         holding = self._relaxation.holding
         membership = holding @ self._relaxation.joining
+        # A channel moves the bound about as much as a whole group of members.
+        channel_doubt = (holding * (1 - holding) + 0.005) * max(
+            4, membership.shape[1] / len(holding)
+        )
         question, most = None, -math.inf
-        for about_channel, share, is_open in (
-            (True, holding, undecided(branch.may_hold)),
-            (False, membership, branch.may_join & (branch.may_join.sum(0) > 1)),
+        for about_channel, doubts, is_open in (
+            (True, channel_doubt, undecided(branch.may_hold)),
+            (False, membership * (1 - membership), branch.may_join & (branch.may_join.sum(0) > 1)),
         ):
-            doubt = np.where(is_open, share * (1 - share), -np.inf) * (
-                _CHANNEL_PRIORITY if about_channel else 1
-            )
+            doubt = np.where(is_open, doubts, -np.inf)
             if doubt.max() > most:
                 most = doubt.max()
                 question = _Question(about_channel, *divmod(int(doubt.argmax()), doubt.shape[1]))

@@ -1,5 +1,7 @@
 """Finding any allocation with no rate of 0, or naming the users that rule one out."""
 
+from typing import Any
+
 import numpy as np
 
 from bandshare.cooperative.matching import best_matching, crowded_rows, forcing, undecided
@@ -24,17 +26,18 @@ def require_no_obstacle(network: Network) -> None:
     for kind, fine, text in lone_faults:
         if not fine.all():
             raise Infeasible(text.format(_named(kind, np.flatnonzero(~fine))))
-    for allowed, kind, need in (
+    needs: tuple[tuple[Any, str, str], ...] = (
         (network.may_join, "secondary", "a secondary (may_join)"),
         (anchors.any(1), "secondary", "a secondary with which no rate is 0"),
         (anchors.any(2), "channel", "a channel on which no rate is 0"),
-    ):
+    )
+    for allowed, kind, need in needs:
         if len(crowded := crowded_rows(allowed)):
             shared = _named(kind, np.flatnonzero(allowed[crowded].any(0)))
             raise Infeasible(
                 f"{_named('primary', crowded)} cannot each get {need}: they share only {shared}"
             )
-    stranded = np.flatnonzero(~(fits & anchors.any(2)[..., None]).any((0, 1)))
+    stranded = np.flatnonzero(~(fits & anchors.any(2, keepdims=True)).any((0, 1)))
     if len(stranded):
         raise Infeasible(
             f"{_named('secondary', stranded)} would get rate 0 on every channel "
@@ -80,14 +83,15 @@ def first_grouping(network: Network, ceilings: Floats, run: Run) -> Grouping | N
     The first node succeeds unless some SNRs are 0, which can make this question NP-hard.
     """
     fits, anchors = _options(network)
-    pending, nodes = [anchors.any(2)], 0
+    pending, nodes = [np.asarray(anchors.any(2))], 0
     while pending:
         if nodes and (run.should_stop() or (nodes > _MOST_NODES and run.time_limit is None)):
             return None
         nodes += 1
         allowed = pending.pop()
         options = (fits & allowed[..., None]).sum((0, 1))
-        if not options.all() or len(crowded_rows((anchors & allowed[..., None]).any(1))):
+        sole_members = np.asarray((anchors & allowed[..., None]).any(1))
+        if not options.all() or len(crowded_rows(sole_members)):
             continue
         # Prefer pairs that serve the secondaries with the fewest options, and the primary well.
         merit = np.einsum("ikj,j->ik", fits, 1 / options) + np.log(np.where(allowed, ceilings, 1))

@@ -74,18 +74,19 @@ class Relaxation:
         members = np.zeros((*pairs, secondaries), np.int16)
         self.bids = Bids(np.zeros(pairs), np.zeros(pairs, np.int64), members)
         self._scratch = new_scratch(secondaries, _MOST_TANGENTS)
+        self._softness = _SOFTNESS * max(secondaries / primaries / 20, 1)  # bids grow with groups
+        self.usable = ceilings > 0
         self.holding = np.zeros(pairs)  # how much of each channel each primary lately won
         self.joining = np.zeros((primaries, secondaries))  # and each channel of each secondary
 
-    def root(self, grouping: Grouping) -> Branch:
-        """Everything, priced between what a secondary adds to its best group and its next."""
+    def prices_for(self, grouping: Grouping) -> Floats:
+        """First prices: between what a secondary adds to its best group and its next."""
         network, sizes = self._network, np.bincount(grouping.group)
         means = (np.bincount(grouping.group, network.weight) / sizes)[:, None]
         tangents = 1 - np.log(means) - np.minimum(network.weight / means, 1e3)
         added = network.own[grouping.channel] + tangents - self._crowding[sizes, None]
         second, best = np.sort(np.where(network.may_join, added, -np.inf), 0)[-2:]
-        prices = np.maximum((best + second) / 2, best - 0.5)
-        return Branch(self._ceilings > 0, network.may_join, prices)
+        return np.maximum((best + second) / 2, best - 0.5)
 
     def tighten(self, branch: Branch, steps: int, slack: float) -> None:
         """Lower a branch's bound, to −inf if it is empty. The tangents cost `slack` a user."""
@@ -100,7 +101,7 @@ class Relaxation:
                 return
             cooling = 1 / (1 + branch.age / _COOLING_STEPS)
             scale = cooling * boldness(self._run, branch.bound, sum(branch.may_join.shape))
-            holding, joining = _soft_assignment(self.bids, _SOFTNESS * scale)
+            holding, joining = _soft_assignment(self.bids, self._softness * scale)
             blend = max(1 / (step + 1), 0.25)
             self.holding += blend * (holding - self.holding)
             self.joining += blend * (joining - self.joining)

@@ -27,9 +27,11 @@ class LocalSearch:
         self.best = start
         self._keep(new_groups(network, ceilings, start))
 
-    def regroup(self, start: Grouping) -> None:
+    def regroup(self, start: Grouping) -> Grouping:
         """A quick pass over the secondaries, on the same channels."""
-        self._anneal(new_groups(self._network, self._ceilings, start), 0.25, _COOLING)
+        groups = new_groups(self._network, self._ceilings, start)
+        self._anneal(groups, 0.25, _COOLING)
+        return Grouping(groups.channel, groups.group)
 
     def descend(self, start: Grouping) -> None:
         """Take only moves that gain, so that a start that is already fine is not lost."""

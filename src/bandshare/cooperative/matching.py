@@ -26,7 +26,7 @@ def crowded_rows(allowed: Bools) -> Ints:
     crowded = np.ones(len(allowed), bool)
     crowded[rows] = False
     while True:  # Hall's set: whoever holds a column that an unmatched row could take
-        rivals = rows[allowed[crowded].any(0)[columns]]
+        rivals = rows[allowed[crowded][:, columns].any(0)]
         if crowded[rivals].all():
             return np.flatnonzero(crowded)
         crowded[rivals] = True

@@ -46,8 +46,10 @@ def _groups(problem: CooperativeProblem, given: CooperativeAllocation) -> Figure
     for chosen, style in ((~relays, dashed), (relays, {"linewidths": 2.0 if sparse else 1.2})):
         axes.add_collection(LineCollection(list(links[chosen]), colors=tints[chosen], **style))
     faces = np.where(relays[:, None], tints, 1.0)
-    axes.scatter(*secondaries.T, 45 if sparse else 10, faces, "s", edgecolors=tints, zorder=3)
-    axes.scatter(*primaries.T, 150 if sparse else 60, colours, edgecolors="white", zorder=4)
+    axes.scatter(
+        *secondaries.T, 45 if sparse else 10, faces, marker="s", edgecolors=tints, zorder=4
+    )
+    axes.scatter(*primaries.T, 150 if sparse else 60, colours, edgecolors="white", zorder=3)
     label = {"textcoords": "offset points", "fontsize": 9 if count <= 12 else 6, "zorder": 5}
     backing = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.75}
     for primary, point in enumerate(primaries):
@@ -87,10 +89,10 @@ def _secondary_rates(given: CooperativeAllocation, rates: Rates) -> Figure:
     tints = _colours(len(given.channel))[given.group]
     faces = np.where(given.relays[:, None], tints, 1.0)
     size = 45 if len(tints) <= _MOST_NUMBERED else 10
-    axes.scatter(np.arange(len(tints)), rates.secondary, size, faces, "s", edgecolors=tints)
+    axes.scatter(np.arange(len(tints)), rates.secondary, size, faces, marker="s", edgecolors=tints)
     axes.axhline(rates.geometric_mean, color=MUTED, ls=":", label="geometric mean of all users")
     axes.set(xlabel="secondary (coloured by group, filled if it relays)", ylabel="rate (bit/s/Hz)")
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.1 * max(rates.secondary.max(), rates.geometric_mean))
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     figure.legend(loc="outside upper center", frameon=False)
     return figure
