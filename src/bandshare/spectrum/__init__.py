@@ -6,6 +6,7 @@ from typing import Any
 from bandshare.core.family import Family
 from bandshare.spectrum.auto import Auto
 from bandshare.spectrum.discs import DiscProblem
+from bandshare.spectrum.exact import Exact
 from bandshare.spectrum.generate import SpectrumGenerator
 from bandshare.spectrum.geographic import GeographicProblem
 from bandshare.spectrum.problem import SpectrumProblem
@@ -23,6 +24,7 @@ __all__ = [
     "Cro",
     "Csgc",
     "DiscProblem",
+    "Exact",
     "Ga",
     "GeographicProblem",
     "Pso",
@@ -48,5 +50,5 @@ FAMILY = Family(
     forms=_FORMS,
     form_of=_form_of,
     generator=SpectrumGenerator,
-    solvers=(Auto, Cro, Ga, Qga, Pso, Csgc),
+    solvers=(Auto, Exact, Cro, Ga, Qga, Pso, Csgc),
 )

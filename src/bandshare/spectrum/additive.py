@@ -1,0 +1,98 @@
+"""The default method for the sum and fair utilities, in which components do not affect each other."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from bandshare.core.arrays import Bools, Ints
+from bandshare.core.run import Run
+from bandshare.spectrum.bounds.prover import Prover
+from bandshare.spectrum.layout import Layout
+from bandshare.spectrum.ledger import Ledger
+from bandshare.spectrum.network import best_totals, select, totals_of
+from bandshare.spectrum.search.annealing import Annealer
+from bandshare.spectrum.search.budget import Budget
+from bandshare.spectrum.search.covering import Coverer
+
+_FIRST_SWEEPS = 16
+_GROWTH = 4
+_PROOF_SHARE = 0.35
+_COVER_SHARE = 0.4
+_MOST_COVERED = 8  # components in one round
+
+
+class AdditiveSearch:
+    """Coolings of growing length on the components whose gap is still open, beside the proofs."""
+
+    def __init__(self, layout: Layout, run: Run, pool: Executor, start: Bools) -> None:
+        self.ledger = Ledger(layout, run, start)
+        self.annealer = Annealer(layout.network, run, pool)
+        self._layout, self._run, self._pool = layout, run, pool
+        self._prover = Prover(layout, self.ledger, run.rng.spawn(1)[0])
+        self._sweeps = _FIRST_SWEEPS
+        self._idle_rounds = np.zeros(len(self.ledger.sizes), int)
+
+    def solve(self, budget: Budget) -> None:
+        self._round(budget.part(budget.seconds * _PROOF_SHARE))
+        if budget.timed and self._run.threads > 1:
+            proving = self._pool.submit(self._prove, budget)
+            self._search(budget)
+            proving.result()
+            return
+        for share in (0.05, 0.2, 1.0):
+            turn = budget.part(budget.left * share)
+            self._prove(turn.part(turn.seconds * (0.8 if self._prover.can_settle_all() else 1)))
+            self._search(turn)
+
+    def _prove(self, budget: Budget) -> None:
+        self._prover.work(budget.part(budget.left * _PROOF_SHARE), budget)
+
+    def _search(self, budget: Budget) -> None:
+        while budget.lasts() and self.ledger.open.any():
+            self._round(budget)
+
+    def _round(self, budget: Budget) -> None:
+        ledger, open_ = self.ledger, self.ledger.open
+        # A component that longer coolings have stopped improving leaves its time to the others.
+        lively = open_ & (self._idle_rounds < 2 + np.log10(ledger.sizes))
+        if not lively.any():
+            lively, self._idle_rounds[:] = open_, 0
+        users = np.flatnonzero(lively[self._layout.component])
+        if not len(users):
+            return
+        seconds = self._sweeps * self.annealer.sweep_seconds(users)
+        longest = 2000 + 100 * int(ledger.sizes[lively].max())  # past this, restarts do better
+        if self._sweeps < longest and seconds * (1 + _GROWTH) > budget.left:
+            seconds = budget.left
+        part = budget.part(max(seconds, 1e-4))
+        before = ledger.value.copy()
+        if self._sweeps > _FIRST_SWEEPS:
+            self._cover(np.flatnonzero(lively), part.part(part.seconds * _COVER_SHARE))
+        if not part.halted():
+            ledger.offer(self.annealer.cool(ledger.held, users, part.part(part.left)))
+        self._idle_rounds = np.where(ledger.value > before, 0, self._idle_rounds + lively)
+        self._sweeps = min(self._sweeps * _GROWTH, longest)
+
+    def _cover(self, components: Ints, budget: Budget) -> None:
+        """Where the bound allows nearly everyone to be satisfied, aim at just that."""
+        layout, ledger, network = self._layout, self.ledger, self._layout.network
+        if network.contiguous:
+            return
+        best = best_totals(network)[:, -1]
+        least = np.where(network.reward > 0, network.reward, np.inf).min(1)
+        goal = np.minimum(least, best) if network.floor else best
+        short = totals_of(network, ledger.held) < goal * (1 - 1e-9)
+        count = np.add.reduceat(short, layout.starts[:-1])
+        hopeful = (count > 0) & (count <= 2 + ledger.sizes // 8)
+        if not network.floor:
+            hopeful &= ledger.ideal - ledger.bound <= (ledger.ideal - ledger.value) / 2
+        chosen = components[hopeful[components]]
+        chosen = chosen[np.argsort(-ledger.sizes[chosen], kind="stable")][:_MOST_COVERED]
+        seconds_per_user = budget.seconds / ledger.sizes[components].sum()
+        for component in chosen:
+            users = layout.users_of(component)
+            part = budget.part(seconds_per_user * len(users))
+            coverer = Coverer(select(network, users), ledger.held_by(users), self._run.rng)
+            coverer.aim(goal[users])
+            while not coverer.done and coverer.advance(part):
+                ledger.offer(coverer.held, component)

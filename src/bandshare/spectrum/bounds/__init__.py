@@ -1,0 +1,1 @@
+"""Proved upper bounds: clique relaxations and mixed-integer models."""

@@ -1,0 +1,53 @@
+"""Effort that is seconds under a time limit, and counted work otherwise."""
+
+import math
+from typing import Self
+
+from bandshare.core.run import Run
+
+
+class Budget:
+    """Counted work is in nominal seconds, so that one schedule serves both kinds of run."""
+
+    def __init__(self, run: Run, seconds: float, parent: "Budget | None" = None) -> None:
+        self.timed = run.time_limit is not None
+        self.seconds = seconds
+        self._run, self._parent = run, parent
+        self._began = run.elapsed()
+        self._counted = 0.0
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """However the block ends, threads that still work on the budget stop."""
+        self._closed = True
+
+    def part(self, seconds: float) -> "Budget":
+        """Some of what is left; spending it spends this too."""
+        return Budget(self._run, min(seconds, self.left), self)
+
+    def halted(self) -> bool:
+        """Whether the whole run is over."""
+        return self._parent.halted() if self._parent else self._closed or self._run.should_stop()
+
+    def spend(self, nominal_seconds: float) -> None:
+        self._counted += nominal_seconds
+        if self._parent:
+            self._parent.spend(nominal_seconds)
+
+    @property
+    def used(self) -> float:
+        return self._run.elapsed() - self._began if self.timed else self._counted
+
+    @property
+    def left(self) -> float:
+        return max(self.seconds - self.used, 0.0)
+
+    @property
+    def wall_seconds(self) -> float:
+        return self.left if self.timed else math.inf
+
+    def lasts(self) -> bool:
+        return self.left > 0 and not self.halted()
