@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bandshare.core.result import Result
     from bandshare.core.run import Run
     from bandshare.core.verdict import Verdict, Violation
+    from bandshare.files.foreign.converting import convert
     from bandshare.files.scenarios import load, load_result, save
     from bandshare.files.tables.source import TableFile
     from bandshare.planning.audit import check_plan
@@ -43,6 +44,7 @@ __all__ = [
     "check",
     "check_plan",
     "compare",
+    "convert",
     "cooperative",
     "figures",
     "generate",
@@ -67,6 +69,7 @@ _HOMES = {
     "core.result": ("Result",),
     "core.run": ("Run",),
     "core.verdict": ("Verdict", "Violation"),
+    "files.foreign.converting": ("convert",),
     "files.scenarios": ("load", "load_result", "save"),
     "files.tables.source": ("TableFile",),
     "planning.audit": ("check_plan",),

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from bandshare.cli import check, compare, example, generate, plan, reproduce, solve, solvers, study
+from bandshare.cli import (
+    check,
+    compare,
+    convert,
+    example,
+    generate,
+    plan,
+    reproduce,
+    solve,
+    solvers,
+    study,
+)
 from bandshare.cli.terminal import BAD_INPUT, INTERRUPTED, NO_ALLOCATION, note
 from bandshare.core.errors import InputError, SolverError
 from bandshare.core.version import __version__
@@ -26,6 +37,7 @@ app.command()(generate.generate)
 app.command()(compare.compare)
 app.command()(study.study)
 app.command()(reproduce.reproduce)
+app.command()(convert.convert)
 app.command()(solvers.solvers)
 
 

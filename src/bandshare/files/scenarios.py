@@ -1,6 +1,7 @@
 """Scenario and result files."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from bandshare.core.errors import InputError, located
@@ -9,7 +10,8 @@ from bandshare.core.problem import Allocation, Problem
 from bandshare.core.result import Result
 from bandshare.core.version import FORMAT
 from bandshare.families import NAMES, family
-from bandshare.files.reading import PathLike, parse_json, read_text
+from bandshare.files.foreign import matlab_results
+from bandshare.files.reading import PathLike, parse_json, read_bytes, read_text
 from bandshare.files.writing import json_text, write_file
 
 
@@ -18,6 +20,8 @@ def load(source: PathLike | Mapping[str, Any]) -> Problem:
     if isinstance(source, Mapping):
         return _problem(source)
     with located(source):
+        if Path(source).suffix.lower() in (".mat", ".npz"):
+            raise InputError("this is no scenario file; make one from it with `bandshare convert`")
         return _problem(_read_object(source))
 
 
@@ -30,13 +34,19 @@ def load_result(path: PathLike) -> Result:
 def load_allocation(path: PathLike) -> Allocation | None:
     """The allocation in a result file, whoever wrote it, or in a file that holds only that."""
     with located(path):
+        if _is_mat(path):
+            return matlab_results.allocation_in(read_bytes(path))
         content = _read_object(path)
         return content.get("allocation", content)
 
 
 def save(item: Model, path: PathLike) -> None:
-    """Write a problem or a result as JSON. An earlier file is replaced only by a whole new one."""
-    write_file(path, json_text(item.to_dict()))
+    """Write a problem or a result as JSON, or for MATLAB if the name ends in .mat.
+
+    An earlier file is replaced only by a whole new one.
+    """
+    content = item.to_dict()
+    write_file(path, matlab_results.as_mat(content) if _is_mat(path) else json_text(content))
 
 
 def require_known_format(content: Mapping[str, Any]) -> None:
@@ -47,8 +57,13 @@ def require_known_format(content: Mapping[str, Any]) -> None:
         raise InputError(f"format {version} is newer than this version reads; upgrade bandshare")
 
 
+def _is_mat(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".mat"
+
+
 def _read_object(path: PathLike) -> dict[str, Any]:
-    content = parse_json(read_text(path))
+    text = matlab_results.result_text(read_bytes(path)) if _is_mat(path) else read_text(path)
+    content = parse_json(text)
     if not isinstance(content, dict):
         raise InputError("the file must hold one JSON object, in braces")
     require_known_format(content)

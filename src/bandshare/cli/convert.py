@@ -1,0 +1,59 @@
+"""`bandshare convert`."""
+
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+import bandshare
+from bandshare.cli.terminal import say
+from bandshare.core.errors import InputError
+
+
+def convert(
+    source: Annotated[
+        Path,
+        typer.Argument(help="An FCC folder, a DIMACS graph, a .mat or .npz.", show_default=False),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write here instead of printing."),
+    ] = None,
+    channels: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="A graph's colours; 1 by default for .clq and .mis."),
+    ] = None,
+    complement: Annotated[
+        bool | None,
+        typer.Option(
+            "--complement/--no-complement",
+            help="Vertices conflict where there is no edge; the default for .clq.",
+            show_default=False,
+        ),
+    ] = None,
+    utility: Annotated[
+        str | None, typer.Option(metavar="NAME", help="sum, min or fair; sum by default.")
+    ] = None,
+    max_channels: Annotated[
+        int | None, typer.Option(metavar="N", help="The most channels for each user.")
+    ] = None,
+) -> None:
+    """Make a scenario from FCC, DIMACS, MATLAB or NumPy files."""
+    from bandshare.files.writing import json_text, require_writable
+
+    if output is not None:
+        require_writable(output)
+        if output.resolve() == source.resolve():
+            raise InputError(f"{output}: this is the source; write the scenario to another file")
+    problem = bandshare.convert(
+        source,
+        channels=channels,
+        complement=complement,
+        utility=cast(Any, utility),
+        max_channels=max_channels,
+    )
+    if output is None:
+        print(json_text(problem.to_dict()), end="")
+    else:
+        bandshare.save(problem, output)
+        say(f"Wrote {output}: {problem.family}, {problem.describe()}.")

@@ -1,0 +1,1 @@
+"""Other programs' files: FCC repacking folders, DIMACS graphs, MATLAB and NumPy arrays."""

@@ -1,0 +1,133 @@
+"""The FCC's television repacking constraints: a station is a user, and earns 1 if served."""
+
+import os
+import re
+import reprlib
+import warnings
+from array import array
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bandshare.core import limits
+from bandshare.core.arrays import Ints
+from bandshare.core.errors import InputError, InputWarning, located
+from bandshare.files.foreign.conflicts import require_table_size
+from bandshare.files.foreign.text import numbered_lines, whole_number
+from bandshare.files.reading import read_bytes
+from bandshare.spectrum.table import TableProblem
+
+_DOMAINS, _INTERFERENCE = "Domain.csv", "Interference_Paired.csv"
+_OFFSETS = {"CO": 0, "ADJ+1": 1, "ADJ-1": -1, "ADJ+2": 2, "ADJ-2": -2}
+_SEPARATOR = re.compile(r"[,;\t|]")
+_PADDING = " \xa0\"'"
+
+
+def is_fcc(path: Path) -> bool:
+    """A folder, or either file in it."""
+    return os.path.isdir(path) or path.name.lower() in (_DOMAINS.lower(), _INTERFERENCE.lower())
+
+
+def read_fcc(path: Path, rules: Mapping[str, Any]) -> TableProblem:
+    folder = path if path.is_dir() else path.parent
+    stations = _Stations()
+    _read_rows(_find(folder, _DOMAINS), stations.add_domain)
+    if not stations.channels:
+        raise InputError(f"{_DOMAINS} gives no station a channel; add 'DOMAIN,station,channel,...'")
+    _read_rows(_find(folder, _INTERFERENCE), stations.add_interference)
+    if not stations.ends:
+        message = f"no row of {_INTERFERENCE} applies to these stations, so none conflict"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    conflicts = stations.conflicts()
+    require_table_size(len(stations.users), stations.channels, len(conflicts))
+    reward = np.zeros((len(stations.users), stations.channels))
+    for user, domain in enumerate(stations.domains):
+        reward[user, list(domain)] = 1
+    fields = {"max_channels": 1, "reward": reward, "conflicts": conflicts}
+    return TableProblem.from_dict({**fields, **rules})
+
+
+class _Stations:
+    """Users are numbered in the order of their rows; a channel keeps its television number."""
+
+    def __init__(self) -> None:
+        self.users: dict[int, int] = {}
+        self.domains: list[frozenset[int]] = []
+        self.channels = 0
+        self.ends = array("i")  # user, channel, user, channel, ...
+        self._station = lru_cache(2**16)(partial(whole_number, what="a station"))
+        self._shared: dict[frozenset[int], frozenset[int]] = {}  # most domains repeat
+
+    def add_domain(self, cells: list[str]) -> None:
+        if cells[0].upper() != "DOMAIN" or len(cells) < 2:
+            found = reprlib.repr(",".join(cells))
+            raise InputError(f"found {found}; write 'DOMAIN,station,channel,...', with no header")
+        station = self._station(cells[1])
+        if station in self.users:
+            raise InputError(f"station {station} has a second row; remove one")
+        domain = frozenset(map(_channel, filter(None, cells[2:])))
+        self.users[station] = len(self.users)
+        self.domains.append(self._shared.setdefault(domain, domain))
+        self.channels = max(self.channels, 1 + max(domain, default=-1))
+        require_table_size(len(self.users), self.channels, 0)
+
+    def add_interference(self, cells: list[str]) -> None:
+        """Stations and channels outside the domains are passed over, as subsets have many."""
+        kind = cells[0].upper()
+        if kind not in _OFFSETS or len(cells) < 4:
+            raise InputError(
+                f"found {reprlib.repr(','.join(cells))}; write 'kind,channel,channel,station,"
+                f"station,...', with no header and a kind among {', '.join(_OFFSETS)}"
+            )
+        own, other = _channel(cells[1]), _channel(cells[2])
+        if abs(other - own) != abs(_OFFSETS[kind]):
+            raise InputError(f"{kind} cannot join channels {own} and {other}; correct the row")
+        subject = self.users.get(self._station(cells[3]))
+        targets = [self.users.get(self._station(cell)) for cell in cells[4:] if cell]
+        if subject is None or own not in self.domains[subject]:
+            return
+        for target in targets:
+            if target is not None and other in self.domains[target]:
+                self.ends.extend((subject, own, target, other))
+        # Each conflict is normally listed from both of its ends.
+        limits.require_within(
+            "the number of conflicts", len(self.ends) // 4, limits.ARRAY_CELLS // 2
+        )
+
+    def conflicts(self) -> Ints:
+        """Each once, with its lower end first."""
+        ends = np.asarray(self.ends).reshape(-1, 2, 2)
+        slots = np.sort(ends[..., 0].astype(np.int64) * self.channels + ends[..., 1])
+        count = len(self.users) * self.channels
+        low, high = np.divmod(np.unique(slots[:, 0] * count + slots[:, 1]), count)
+        return np.column_stack((*np.divmod(low, self.channels), *np.divmod(high, self.channels)))
+
+
+def _channel(word: str) -> int:
+    channel = whole_number(word, "a channel")
+    limits.require_within("a channel", channel, limits.CHANNELS - 1, "use television numbers")
+    return channel
+
+
+def _find(folder: Path, name: str) -> Path:
+    try:
+        found = sorted(path for path in folder.iterdir() if path.name.lower() == name.lower())
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path and rights") from None
+    if not found:
+        raise InputError(
+            f"{name} is missing; an FCC folder must hold {_DOMAINS} and {_INTERFERENCE}"
+        )
+    return folder / name if folder / name in found else found[0]
+
+
+def _read_rows(path: Path, take: Callable[[list[str]], None]) -> None:
+    with located(path.name):
+        for number, line in numbered_lines(read_bytes(path)):
+            cells = [cell.strip(_PADDING) for cell in _SEPARATOR.split(line)]
+            if any(cells) and not line.lower().startswith(("#", "sep=")):
+                with located(f"line {number}"):
+                    take(cells)

@@ -1,0 +1,108 @@
+"""Reading and writing MATLAB's .mat files, of versions 4 to 7."""
+
+import io
+import json
+import math
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bandshare.core import limits
+from bandshare.core.errors import InputError
+from bandshare.files.foreign import matlab_process
+
+_SECONDS = 120
+_SAVE_AGAIN = "save it again with save(..., '-v7')"
+_NAME_LENGTH = 63
+
+
+class Cells(list[Any]):
+    """A list that becomes a cell array even if its items happen to have one length."""
+
+
+def read_mat(content: bytes) -> dict[str, Any]:
+    """Variables by name: arrays, text, a dictionary for a struct and a list for several."""
+    if content.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+        raise InputError(f"version 7.3, HDF5 and Octave's text files are not read; {_SAVE_AGAIN}")
+    script = matlab_process.__file__
+    try:
+        process = subprocess.run(
+            [sys.executable, "-P", script, str(limits.ARRAY_CELLS), str(limits.ROWS)],
+            input=content,
+            capture_output=True,
+            timeout=_SECONDS,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # each thread counts against the cap
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError("it takes too long to read; save only the problem's arrays") from None
+    if process.returncode == matlab_process.TOO_LARGE:
+        raise InputError(
+            f"it is over the limit of {limits.ARRAY_CELLS:,} entries or its memory, or damaged; "
+            "save only the problem's arrays, or split it"
+        )
+    if process.returncode:
+        raise InputError(f"this is damaged, or no MATLAB file; {_SAVE_AGAIN}")
+    output = io.BytesIO(process.stdout)
+
+    def with_array(described: dict[str, Any]) -> Any:
+        if "" not in described:
+            return described
+        dtype, shape = described[""]
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        return np.frombuffer(output.read(size), dtype).reshape(shape)
+
+    try:
+        return json.loads(output.readline(), object_hook=with_array)
+    except (ValueError, RecursionError):
+        raise InputError(f"it holds unusual types or nests too deeply; {_SAVE_AGAIN}") from None
+
+
+def mat_bytes(content: Mapping[str, Any]) -> bytes:
+    """A .mat file with a variable for each key of JSON-like content."""
+    from scipy.io import savemat
+
+    file = io.BytesIO()
+    savemat(file, _for_matlab(content), long_field_names=True, do_compression=True)
+    return file.getvalue()
+
+
+def _for_matlab(value: Any) -> Any:
+    """Numbers become doubles, null becomes NaN, and lists become matrices where they can."""
+    if isinstance(value, Mapping):
+        return {_identifier(key): _for_matlab(item) for key, item in value.items()}
+    if isinstance(value, str | bool):
+        return value
+    if not isinstance(value, list | tuple):
+        return math.nan if value is None or abs(value) > sys.float_info.max else float(value)
+    if not isinstance(value, Cells) and (matrix := _matrix(value)) is not None:
+        return matrix
+    items = [_for_matlab(item) for item in value]
+    keys = {tuple(item) if isinstance(item, dict) else () for item in items}
+    names = keys.pop() if len(keys) == 1 else ()
+    array = np.empty(len(items), [(name, object) for name in names] if names else object)
+    for index, item in enumerate(items):
+        array[index] = tuple(item.values()) if names else item
+    return array
+
+
+def _matrix(value: list[Any] | tuple[Any, ...]) -> Any:
+    try:
+        array = np.array(value)
+    except ValueError:  # ragged
+        return None
+    if array.dtype.kind == "b":
+        return array
+    is_numeric = array.dtype.kind in "iuf" or all(
+        item is None or type(item) in (int, float) for item in array.flat
+    )
+    return array.astype(float) if is_numeric else None
+
+
+def _identifier(key: str) -> str:
+    name = re.sub(r"\W", "_", key, flags=re.ASCII)
+    return (name if name[:1].isalpha() else f"x{name}")[:_NAME_LENGTH]

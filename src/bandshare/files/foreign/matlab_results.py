@@ -1,0 +1,51 @@
+"""Scenarios and results as .mat files."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bandshare.core.errors import InputError
+from bandshare.files.foreign.matlab import Cells, mat_bytes, read_mat
+from bandshare.files.foreign.shapes import with_axes
+
+_WHOLE = "result_json"  # matrices cannot tell null from NaN, nor a list of one from a number
+_MATRICES = ("power", "ranges")  # the other keys of an allocation are lists
+
+
+def as_mat(content: Mapping[str, Any]) -> bytes:
+    """The keys of a scenario or result file as variables."""
+    variables = dict(content)
+    if "allocation" in content:
+        variables[_WHOLE] = json.dumps(content)
+        if "channels" in (allocation := content["allocation"] or {}):
+            variables["allocation"] = {**allocation, "channels": Cells(allocation["channels"])}
+    return mat_bytes(variables)
+
+
+def result_text(content: bytes) -> str:
+    """The JSON of the result that `as_mat` wrote."""
+    text = read_mat(content).get(_WHOLE)
+    if not isinstance(text, str):
+        raise InputError(f"'{_WHOLE}' is missing; give a result that bandshare wrote")
+    return text
+
+
+def allocation_in(content: bytes) -> dict[str, Any] | None:
+    """From the arrays and not the JSON, as a user may have changed or made them."""
+    variables = read_mat(content)
+    allocation = variables.get("allocation", variables)
+    if isinstance(allocation, np.ndarray) and np.isnan(allocation).all():
+        return None
+    if not isinstance(allocation, dict):
+        raise InputError("allocation must be a struct with a field for each of its arrays")
+    return {key: _as_lists(key, value) for key, value in allocation.items()}
+
+
+def _as_lists(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_as_lists("", item) for item in value]
+    if isinstance(value, np.ndarray):
+        return with_axes(value, 2 if key in (*_MATRICES, "channels") else 1, True).tolist()
+    return value

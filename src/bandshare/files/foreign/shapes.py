@@ -1,0 +1,67 @@
+"""Giving loaded variables the shapes that a problem's fields have.
+
+MATLAB has no scalars or vectors, only matrices, and it drops a last axis of length 1.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bandshare.core.errors import InputError, located
+from bandshare.core.model import Model
+
+_SMALL = 4096  # arrays up to this size go as lists, which every kind of field takes
+
+
+def with_axes(array: NDArray[Any], axes: int, from_matlab: bool) -> NDArray[Any]:
+    """The array with that many axes, if only axes of length 1 differ; otherwise as it is."""
+    if array.dtype.kind == "c":
+        raise InputError("it is complex; give real numbers, and a channel h as its power |h|²")
+    if array.dtype.kind not in "biuf":
+        raise InputError("it must hold plain numbers")
+    if not array.size:
+        return array.reshape((0,) * max(axes, 1))
+    if axes == 0 and array.size == 1:
+        return array.reshape(())
+    if axes == 1 and array.size == max(array.shape, default=1):
+        return array.ravel()
+    if from_matlab and array.ndim < axes:
+        return array.reshape(array.shape + (1,) * (axes - array.ndim))
+    return array
+
+
+def shaped_for(form: type[Model], variables: Mapping[str, Any], from_matlab: bool) -> Any:
+    """The variables as the fields of a form, guided by its JSON schema."""
+    whole = form.model_json_schema()
+
+    def resolved(schema: Mapping[str, Any]) -> Mapping[str, Any]:
+        if "anyOf" in schema:
+            return resolved(schema["anyOf"][0])
+        return whole["$defs"][schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema
+
+    def inside(schema: Mapping[str, Any]) -> Mapping[str, Any]:
+        return resolved(schema.get("items") or schema.get("prefixItems", [{}])[0])
+
+    def shaped(value: Any, schema: Mapping[str, Any]) -> Any:
+        is_list = schema.get("type") == "array"
+        if isinstance(value, dict) and is_list:  # a struct array of one
+            return shaped([value], schema)
+        if isinstance(value, dict) and (known := schema.get("properties")):
+            return {key: field(key, item, known.get(key, {})) for key, item in value.items()}
+        if isinstance(value, list) and is_list:
+            return [shaped(item, inside(schema)) for item in value]
+        if not isinstance(value, np.ndarray):
+            return value
+        axes = 0
+        while schema.get("type") == "array":
+            axes, schema = axes + 1, inside(schema)
+        array = with_axes(value, axes, from_matlab)
+        return array.tolist() if array.size <= _SMALL else array
+
+    def field(key: str, value: Any, schema: Mapping[str, Any]) -> Any:
+        with located(key):
+            return shaped(value, resolved(schema))
+
+    return shaped(dict(variables), whole)

@@ -1,0 +1,32 @@
+"""The lines and numbers of a plain text format."""
+
+import io
+import reprlib
+from collections.abc import Iterator
+
+from bandshare.core import limits
+from bandshare.core.errors import InputError
+from bandshare.files.reading import unicode_encoding
+
+_LINE_CHARACTERS = 1_000_000
+_MOST_LINES = 6 * limits.ROWS  # the most conflicts, each listed twice
+_MOST_DIGITS = 15
+
+
+def numbered_lines(content: bytes) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank. Only comments can hold other than ASCII, in any code page."""
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    limits.require_within("the number of lines", lines, _MOST_LINES)
+    stream = io.TextIOWrapper(io.BytesIO(content), unicode_encoding(content), errors="replace")
+    for number, line in enumerate(iter(lambda: stream.readline(_LINE_CHARACTERS), ""), 1):
+        if len(line) == _LINE_CHARACTERS:
+            raise InputError(f"line {number} has over {_LINE_CHARACTERS:,} characters; split it")
+        if words := line.strip().strip("\ufeff\x1a"):
+            yield number, words
+
+
+def whole_number(word: str, what: str) -> int:
+    digits = word.removesuffix(".0")  # as a spreadsheet may write it
+    if not (digits.isascii() and digits.isdigit() and len(digits) <= _MOST_DIGITS):
+        raise InputError(f"{what} is {reprlib.repr(word)}; write a whole number in plain digits")
+    return int(digits)
