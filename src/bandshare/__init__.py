@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bandshare.files.foreign.converting import convert
     from bandshare.files.scenarios import load, load_result, save
     from bandshare.files.tables.source import TableFile
+    from bandshare.fronts import load_front, pareto
     from bandshare.planning.audit import check_plan
     from bandshare.planning.plans import Plan, plan
     from bandshare.planning.radio import Radio
@@ -49,7 +50,9 @@ __all__ = [
     "figures",
     "generate",
     "load",
+    "load_front",
     "load_result",
+    "pareto",
     "plan",
     "relay",
     "reproduce",
@@ -72,6 +75,7 @@ _HOMES = {
     "files.foreign.converting": ("convert",),
     "files.scenarios": ("load", "load_result", "save"),
     "files.tables.source": ("TableFile",),
+    "fronts": ("load_front", "pareto"),
     "planning.audit": ("check_plan",),
     "planning.plans": ("Plan", "plan"),
     "planning.radio": ("Radio",),

@@ -12,6 +12,7 @@ from bandshare.cli import (
     convert,
     example,
     generate,
+    pareto,
     plan,
     reproduce,
     solve,
@@ -35,6 +36,7 @@ app.command()(solve.solve)
 app.command()(check.check)
 app.command()(generate.generate)
 app.command()(compare.compare)
+app.command()(pareto.pareto)
 app.command()(study.study)
 app.command()(reproduce.reproduce)
 app.command()(convert.convert)
