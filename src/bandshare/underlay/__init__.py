@@ -2,10 +2,15 @@
 
 from bandshare.core.family import Family
 from bandshare.underlay.auto import Auto
+from bandshare.underlay.front import Front, Point
 from bandshare.underlay.generate import UnderlayGenerator
 from bandshare.underlay.problem import UnderlayProblem
+from bandshare.underlay.published.crgr import Crgr
+from bandshare.underlay.published.crtp import Crtp
+from bandshare.underlay.published.ga import Ga
+from bandshare.underlay.published.nsga2 import Nsga2
 
-__all__ = ["Auto", "UnderlayProblem"]
+__all__ = ["Auto", "Crgr", "Crtp", "Front", "Ga", "Nsga2", "Point", "UnderlayProblem"]
 
 FAMILY = Family(
     name="underlay",
@@ -13,5 +18,5 @@ FAMILY = Family(
     'Radio Networks"',
     forms=(UnderlayProblem,),
     generator=UnderlayGenerator,
-    solvers=(Auto,),
+    solvers=(Auto, Crtp, Crgr, Ga, Nsga2),
 )

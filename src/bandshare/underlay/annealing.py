@@ -30,7 +30,13 @@ def tally_of(network: Network, emitted: Floats, level: Floats) -> Tally:
 
 @lean_kernel
 def anneal(
-    network: Network, level: Floats, tally: Tally, stream: Stream, moves: int, hot: float, cold: float
+    network: Network,
+    level: Floats,
+    tally: Tally,
+    stream: Stream,
+    moves: int,
+    hot: float,
+    cold: float,
 ) -> None:
     """Move `level` in place while the temperature falls from `hot` to `cold`."""
     channels, links = level.shape
@@ -126,7 +132,9 @@ def _propose(
 
 
 @subkernel
-def _set(network: Network, level: Floats, tally: Tally, channel: int, link: int, new: float) -> None:
+def _set(
+    network: Network, level: Floats, tally: Tally, channel: int, link: int, new: float
+) -> None:
     primaries, links = network.leak.shape[1], level.shape[1]
     rise, level[channel, link] = new - level[channel, link], new
     for other in range(links):
@@ -144,7 +152,9 @@ def _rate(network: Network, level: Floats, heard: Floats, channel: int) -> float
     rate, weight, growth = 0.0, network.weight[0], 0.0  # growth is Π (1 + SINR) − 1
     for link in range(level.shape[1]):
         if level[channel, link] > 0:
-            sinr = network.snr[channel, link] * level[channel, link] / max(heard[channel, link], 1.0)
+            sinr = (
+                network.snr[channel, link] * level[channel, link] / max(heard[channel, link], 1.0)
+            )
             if sinr < network.floor[link]:
                 share = (sinr / network.floor[link]) ** 2
                 share *= share

@@ -7,7 +7,7 @@ from pydantic import Field
 from bandshare.core.problem import Allocation
 from bandshare.core.run import Run
 from bandshare.core.solver import Solver
-from bandshare.underlay.decomposition import Decomposition
+from bandshare.underlay.decomposition import Decomposition, inner_gap
 from bandshare.underlay.local_search import LocalSearch
 from bandshare.underlay.network import scale
 from bandshare.underlay.problem import UnderlayProblem
@@ -46,8 +46,3 @@ class Auto(Solver[UnderlayProblem]):
         report()
         run.details.update(block_size=method.block_size, branch_nodes=method.nodes)
         return scaled.allocation(search.level)
-
-
-def inner_gap(target_gap: float) -> float:
-    """A little inside the target, so that rounding cannot undo a proof, and never unreachable."""
-    return max(0.99 * target_gap, 1e-7)

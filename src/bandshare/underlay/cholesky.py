@@ -8,7 +8,7 @@ from bandshare.core.jit import subkernel
 
 @subkernel
 def factorise(matrix: Floats, size: int) -> bool:
-    """In place; the diagonal holds reciprocals. False, with that variable frozen, on a bad pivot."""
+    """In place; the diagonal holds reciprocals. A bad pivot freezes its variable: False."""
     definite = True
     for row in range(size):
         for column in range(row + 1):

@@ -15,6 +15,11 @@ _WHOLE_AT_ONCE = 12  # links on a channel; above it, smaller blocks give a first
 _LARGEST_BLOCK = 64
 
 
+def inner_gap(target_gap: float) -> float:
+    """A little inside the target, so that rounding cannot undo a proof, and never unreachable."""
+    return max(0.99 * target_gap, 1e-7)
+
+
 class Decomposition:
     """Raises `search.value` and lowers `bound` until they are within `gap` of each other."""
 

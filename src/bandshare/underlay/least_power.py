@@ -46,7 +46,9 @@ def least_levels(
 
 
 @lean_kernel
-def _each_channel(network: Network, target: Floats, level: Floats, system: Floats, fits: Bools) -> None:
+def _each_channel(
+    network: Network, target: Floats, level: Floats, system: Floats, fits: Bools
+) -> None:
     for channel in range(len(target)):
         fits[channel] = least_levels(network, channel, target[channel], level[channel], system)
 
@@ -74,6 +76,12 @@ def thin_out(network: Network, level: Floats) -> Floats:
         reach = np.divide(sinr, network.floor, out=np.ones(level.shape), where=short)
         level = level.copy()
         level[crowded, reach[crowded].argmin(1)] = 0
+
+
+def holds(network: Network, level: Floats) -> bool:
+    """Whether levels are feasible: a guard against rounding in badly conditioned regions."""
+    floors = (sinr_of(network, level) * FULL**3 >= network.floor) | (level == 0)
+    return bool(floors.all() and level.min() >= 0 and loads(network, level).max() <= FULL**3)
 
 
 def settle(network: Network, level: Floats) -> Floats | None:

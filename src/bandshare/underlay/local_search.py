@@ -1,7 +1,6 @@
 """Good allocations without proof: annealing chooses the region, Newton's method the levels."""
 
 from collections.abc import Callable, Iterator
-
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from bandshare.core.arrays import Floats
 from bandshare.core.random import new_stream
 from bandshare.underlay.annealing import anneal, tally_of
-from bandshare.underlay.least_power import settle, thin_out
+from bandshare.underlay.least_power import holds, settle, thin_out
 from bandshare.underlay.network import FULL, Scaled, loads, sinr_of, value_of
 from bandshare.underlay.region import LARGEST_STEP_WORK, RegionSolver, step_work
 
@@ -115,14 +114,9 @@ class LocalSearch:
 
     def _keep(self, level: Floats, prices: Floats) -> Optimum:
         optimum = Optimum(level, value_of(self.network, level), prices)
-        if optimum.value > self.value and self._holds(level):
+        if optimum.value > self.value and holds(self.network, level):
             self.level, self.value, self.prices = optimum
         return optimum
-
-    def _holds(self, level: Floats) -> bool:
-        """Guards against rounding in badly conditioned regions."""
-        floors = (sinr_of(self.network, level) * FULL**3 >= self.network.floor) | (level == 0)
-        return bool(floors.all() and loads(self.network, level).max() <= FULL**3)
 
     def _without_idlers(self, level: Floats, share: float) -> Floats:
         """Switch off the links under this share of their floors."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bandshare.core.arrays import Floats
+from bandshare.core.arrays import Bools, Floats
 from bandshare.core.jit import lean_kernel
 from bandshare.underlay.interior_point import (
     LEVEL,
@@ -33,6 +33,10 @@ LARGEST_STEP_WORK = 300_000_000
 def step_work(level: Floats) -> int:
     """About the multiplications in one Newton step on this region."""
     return int((np.count_nonzero(level, axis=1) ** 3).sum()) + level.shape[1] ** 3 // 6 + 500
+
+
+def cold_start(on: Bools) -> Floats:
+    return on * (0.5 / np.maximum(on.sum(0), 1))
 
 
 class RegionSolver:

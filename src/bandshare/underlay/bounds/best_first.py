@@ -86,7 +86,9 @@ def _try_levels(network: Network, cell: Cell, tree: Tree) -> None:
     value = 0.0
     for link in range(len(cell.level)):
         if cell.level[link] > 0:
-            sinr = network.snr[0, link] * cell.level[link] / heard_at(network, ONLY, link, cell.level)
+            sinr = (
+                network.snr[0, link] * cell.level[link] / heard_at(network, ONLY, link, cell.level)
+            )
             value += network.weight[link] * np.log1p(sinr) - cell.cost[link] * cell.level[link]
     if value > tree.state[BEST]:
         tree.state[BEST] = value

@@ -65,7 +65,14 @@ class Block:
         chunk = 2 + min(_WORK_PER_CALL, effort) // self.cell_work
         while True:
             size, bounded = explore(
-                self.network, self._program, self.by_level or None, self._cell, tree, tolerance, size, chunk
+                self.network,
+                self._program,
+                self.by_level or None,
+                self._cell,
+                tree,
+                tolerance,
+                size,
+                chunk,
             )
             spent += bounded * self.cell_work
             yield bounded * self.cell_work + _CALL_OVERHEAD

@@ -29,7 +29,6 @@ _MOST_COLUMNS = 200_000
 _BLOCK_OVERHEAD = 150_000  # work spent outside the kernels, for each block and round
 
 
-
 class _Round(NamedTuple):
     """The dual function at some prices, from above and from below."""
 
@@ -89,7 +88,7 @@ class BranchAndPrice:
         return self._root.centre
 
     def steps(self) -> Iterator[int]:
-        """Work on, yielding the work done every few milliseconds, until nothing more can be proved."""
+        """Go on while more can be proved, yielding the work done every few milliseconds."""
         self._push(self._root)
         while self._open and not self.out_of_memory:
             node = heapq.heappop(self._open)[2]

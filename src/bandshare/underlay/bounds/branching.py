@@ -8,7 +8,9 @@ from bandshare.underlay.bounds.master import Columns, Mix
 _ON_OR_OFF_FIRST = 100.0
 
 
-def halves(pools: list[Columns], ranges: list[Floats], mix: Mix, on_or_off: bool = False) -> list[list[Floats]]:
+def halves(
+    pools: list[Columns], ranges: list[Floats], mix: Mix, on_or_off: bool = False
+) -> list[list[Floats]]:
     """Two sets of ranges that cover the given ones and part the mixture; none if it is pure."""
     splits = [
         (*_best_split(pool, mix.columns[number], mix.weights[number]), number)

@@ -40,7 +40,7 @@ _NEGLIGIBLE = 1e-10
 
 @pasted
 def bound_sinr_cell(network: Network, program: Program, cell: Cell, cutoff: float) -> Verdict:
-    """Narrow the ranges and bound the cell, with no more effort once the bound is under `cutoff`."""
+    """Narrow the ranges and bound the cell, stopping once the bound is under `cutoff`."""
     if not least_levels(network, ONLY, cell.low, cell.scratch[_LEAST], program.factor[0]):
         return Verdict(-np.inf, -1, 0.0)
     _narrow(network, cell)

@@ -1,0 +1,117 @@
+"""The default underlay solver and front against CVXPY, SCIP and pymoo, and at scale."""
+
+from collections.abc import Iterator
+
+import bandshare
+from bandshare.underlay import Nsga2
+from benchmarks import underlay_peers as peers
+from benchmarks.harness import Settings, Table, Target, default_solver, measure, median
+
+
+def draws(count, **settings):
+    return [bandshare.generate("underlay", seed=seed, **settings) for seed in range(count)]
+
+
+def tables(settings: Settings) -> Iterator[Table]:
+    yield against_cvxpy(settings.quick)
+    yield against_scip(settings.quick)
+    yield against_pymoo(settings.quick)
+    yield at_scale(settings.quick)
+
+
+def warm_up():
+    """Enough to load every kernel and the linear programming solver."""
+    return draws(6, links=10, channels=2)
+
+
+def against_cvxpy(quick):
+    problems = draws(1, channels=2) if quick else draws(5)
+    ours = measure(default_solver, problems, warm_up=warm_up())
+    theirs = measure(peers.crtp_in_cvxpy, problems, warm_up=draws(1, links=2, channels=1))
+    pairs = list(zip(ours, theirs, strict=True))
+    ratios = [peer.seconds / own.seconds for own, peer in pairs]
+    losses = [1 - own.objective / peer.objective for own, peer in pairs]
+    return Table(
+        "Underlay: against CRTP written in CVXPY",
+        f"Draws of the paper's generator at {problems[0].describe()}. CVXPY builds one problem "
+        "for each feasible region and solves it with Clarabel. `auto` also proves its answer.",
+        ("Seed", "Regions", "auto", "CRTP", "auto, s", "CRTP, s", "Times faster"),
+        [
+            (seed, b.details["regions"], a.objective, b.objective, a.seconds, b.seconds, ratio)
+            for seed, ((a, b), ratio) in enumerate(zip(pairs, ratios, strict=True))
+        ],
+        [
+            Target("Times faster than CRTP in CVXPY, median", median(ratios), at_least=100),
+            Target("Largest shortfall against CRTP", max(losses), at_most=1e-4),
+        ],
+    )
+
+
+def against_scip(quick):
+    count, limit = (1, 1.0) if quick else (5, 5.0)
+    rows, targets = [], []
+    for links in (7,) if quick else (7, 10):
+        problems = draws(count, links=links, channels=2)
+        options = {"target_gap": 0.01, "time_limit": limit}
+        ours = measure(default_solver, problems, warm_up=warm_up(), **options)
+        theirs = measure(peers.scip, problems, warm_up=draws(1, channels=1), **options)
+        ratio = median(
+            peer.seconds / own.seconds if own.gap <= 0.01 else 0.0
+            for own, peer in zip(ours, theirs, strict=True)
+        )
+        reached = sum(peer.details["gap"] <= 0.01 + 1e-9 for peer in theirs)
+        seconds = [median(trial.seconds for trial in trials) for trials in (ours, theirs)]
+        rows.append((f"{links} × 2", *seconds, f"{reached} of {count}", ratio))
+        targets.append(Target(f"Times sooner than SCIP at {links} × 2", ratio, at_least=10))
+    return Table(
+        "Underlay: time to a proved gap of 1%, against SCIP",
+        f"Medians of {count} draws. SCIP's time leaves out building its model. It is stopped "
+        f"after {limit:g} s, so where it does not reach the gap the true ratio is higher.",
+        ("Links × channels", "auto, s", "SCIP, s", "SCIP reached 1%", "Times sooner"),
+        rows,
+        targets,
+    )
+
+
+def against_pymoo(quick):
+    count, evaluations = (1, 4000) if quick else (2, 200_000)
+    problems, small = draws(count, channels=4), draws(1, links=1, channels=1)
+    ours = measure(peers.own_front, problems, warm_up=problems[0])
+    theirs = measure(peers.pymoo_front, problems, warm_up=[], evaluations=evaluations)
+    paper = measure(peers.own_front, problems, warm_up=small, solver=Nsga2(evaluations=evaluations))
+    trials = list(zip(ours, theirs, paper, strict=True))
+    areas = [[trial.details["hypervolume"] for trial in row] for row in trials]
+    return Table(
+        "Underlay: the front against NSGA-II",
+        f"3 links × 4 channels, 200 points, {evaluations:,} evaluations for NSGA-II. Hypervolume "
+        "is taken from rate 0 and the sum of the budgets. pymoo gets the paper's signed genes and "
+        "a vectorised objective.",
+        ("Seed", "auto", "pymoo", "nsga2", "auto, s", "pymoo, s", "nsga2, s"),
+        [(seed, *areas[seed], *(each.seconds for each in row)) for seed, row in enumerate(trials)],
+        [
+            Target("Hypervolume over pymoo's, least", min(a / b for a, b, _ in areas), at_least=1),
+            Target(
+                "Times faster than pymoo, least",
+                min(peer.seconds / own.seconds for own, peer, _ in trials),
+                at_least=10,
+            ),
+        ],
+    )
+
+
+def at_scale(quick):
+    limit = 1.0 if quick else 10.0
+    problems, rows = draws(1, links=100, channels=16), []
+    for solver in ("auto",) if quick else ("auto", "crgr", "ga"):
+        (trial,) = measure(
+            default_solver, problems, warm_up=draws(1), solver=solver, time_limit=limit
+        )
+        percent = None if trial.gap is None else 100 * trial.gap
+        rows.append((solver, trial.objective, trial.bound, percent, trial.seconds, trial.peak_mib))
+    return Table(
+        "Underlay: 100 links × 16 channels",
+        f"One draw, with a time limit of {limit:g} s. Memory is that of the whole process.",
+        ("Solver", "Sum rate", "Bound", "Gap, %", "Seconds", "Peak MiB"),
+        rows,
+        [Target("Peak MiB of auto at 100 × 16", rows[0][-1], at_most=1024)],
+    )

@@ -1,0 +1,96 @@
+"""`bandshare pareto`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import bandshare
+from bandshare.cli import options
+from bandshare.cli.terminal import INTERRUPTED, NO_ALLOCATION, note, say, say_facts, solving
+from bandshare.core.errors import InputError
+
+if TYPE_CHECKING:
+    from bandshare.underlay.front import Front, Point
+
+
+def pareto(
+    scenario: options.Scenario,
+    solver: options.SolverName = "auto",
+    settings: options.Settings = None,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="The most points; 200 for auto and nsga2.")
+    ] = None,
+    seed: options.Seed = None,
+    time_limit: options.TimeLimit = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the front: JSON, or .csv."),
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it as CSV too.")] = None,
+    report: options.Report = None,
+    min_rate: Annotated[
+        float | None, typer.Option(metavar="RATE", help="Pick the least power for this rate.")
+    ] = None,
+    max_power: Annotated[
+        float | None, typer.Option(metavar="WATTS", help="Pick the most rate for this power.")
+    ] = None,
+    pick: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the picked point here; by default the knee."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the front as JSON, and nothing else.")
+    ] = False,
+) -> None:
+    """Trade sum rate against total power in an underlay scenario."""
+    from bandshare.core.errors import located
+    from bandshare.families import family
+    from bandshare.files.writing import json_text, require_writable, write_file, write_files
+    from bandshare.reports.front_page import front_facts, front_page
+
+    if min_rate is not None and max_power is not None:
+        raise InputError("--min-rate and --max-power each pick a point; give only one")
+    if not (min_rate or 0) >= 0 or not (max_power or 0) >= 0:
+        raise InputError("--min-rate and --max-power must be at least 0, and not in dB")
+    for path in filter(None, (output, csv, report, pick)):
+        require_writable(path)
+    problem = bandshare.load(scenario)
+    if problem.family != "underlay":
+        with located(scenario):
+            raise InputError(f"this is a {problem.family} scenario; pareto needs an underlay one")
+    method = family("underlay").solver(solver, options.parse_settings(settings))
+    with solving(problem) as progress:
+        front = bandshare.pareto(
+            problem, method, points=points, time_limit=time_limit, seed=seed, progress=progress
+        )
+    files: dict[Path, str | bytes] = {csv: front.to_csv()} if csv else {}
+    if output:
+        as_csv = output.suffix.lower() == ".csv"
+        files[output] = front.to_csv() if as_csv else json_text(front.to_dict())
+    write_files(files)
+    picked = _picked(front, min_rate, max_power)
+    if as_json:
+        print(json.dumps(front.to_dict()))
+    else:
+        say(f"underlay: {problem.describe()}. Solver {front.solver}, seed {front.seed}.")
+        say_facts(front_facts(front, picked))
+    if pick and picked:
+        bandshare.save(picked, pick)
+    if report:
+        write_file(report, front_page(problem, front, picked))
+    if front.stop_reason == "interrupt":
+        raise typer.Exit(INTERRUPTED)
+    if picked is None:
+        raise typer.Exit(NO_ALLOCATION)
+
+
+def _picked(front: "Front", min_rate: float | None, max_power: float | None) -> "Point | None":
+    if min_rate is None:
+        return front.knee() if max_power is None else front.within_power(max_power)
+    try:
+        return front.with_rate(min_rate)
+    except InputError as error:
+        note(f"--min-rate: {error}")
+        return None

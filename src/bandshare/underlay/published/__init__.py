@@ -1,0 +1,1 @@
+"""The algorithms of Panwar et al., as published."""
