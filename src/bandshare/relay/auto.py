@@ -23,8 +23,8 @@ class Auto(Solver[RelayProblem]):
     family = "relay"
     takes_warm_start = True
 
-    effort: Annotated[int, Field(ge=0, le=2**53)] = 1000
-    """Branches or swaps without a time limit; fewer in proportion above 64 subcarriers."""
+    effort: Annotated[int, Field(ge=0, le=2**53)] = 10_000
+    """Pairings to try on a gap, without a time limit; fewer past 64 subcarriers and 4 primaries."""
 
     def search(self, problem: RelayProblem, run: Run) -> Allocation:
         return best_pairing(costs_of(problem), run, self.effort).conclude(problem)

@@ -51,6 +51,7 @@ class Tree:
         self._numbers = itertools.count(1)
         self._open = [Branch(-root.bound, 0, (), in_use(root.pairings, root.mixture))]
         self._closed_bound = 0.0
+        self.pairings_solved = 0
 
     def can_grow(self) -> bool:
         return 0 < len(self._open) * max(len(self._best.pairing), 32) <= _MOST_STORED
@@ -76,6 +77,7 @@ class Tree:
         start = _without(branch.bans[-1:], branch.pairings)
         rounds = dual_rounds(best.costs, rule, start, self._tolerance, best.run.should_stop)
         for relaxation in rounds:
+            self.pairings_solved += len(relaxation.pairings)
             bound, value = min(bound, relaxation.bound), relaxation.mixture.value
             if bound <= best.goal():
                 return bound, []

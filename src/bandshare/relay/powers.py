@@ -36,14 +36,18 @@ def best_powers(
         shares = np.full(len(pairings), 1 / len(pairings))
         return Mixture(0.0, shares, np.zeros(pairings.shape), np.zeros(constraints))
     point = first_point(pairs)
-    work = (count + constraints) * (constraints + 8) ** 2 // 2
-    steps = min(1 + _WORK_BETWEEN_POLLS // work, _MOST_STEPS)
+    steps = min(1 + _WORK_BETWEEN_POLLS // step_work(count, constraints), _MOST_STEPS)
     for _ in range(_MOST_STEPS // steps):
         if advance(pairs, point, steps, tolerance) or should_stop():
             break
     loads = np.zeros(pairings.shape)
     value = _settle(pairs, point, loads)
     return Mixture(value, point.share, loads, point.price[:-1])
+
+
+def step_work(pairs: int, constraints: int) -> int:
+    """Roughly the multiplications in one interior-point step."""
+    return (pairs + constraints) * (constraints + 8) ** 2 // 2
 
 
 def shadow_prices(powers: Mixture) -> Floats:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bandshare.core import limits
 from bandshare.core.arrays import Array, Bools, Floats, Ints, require_shape
@@ -23,6 +23,7 @@ _LARGEST_SNR = 1e30
 _IN_BAND_LEAK = 0.1  # of a primary's largest
 
 Gains = Annotated[Floats, Array(1, least=0, most=_LARGEST, hint=RATIO_HINT)]
+Limits = Annotated[Floats, Array(1, least=0, most=_LARGEST, hint=WATTS_HINT)]
 Leaks = Annotated[Floats, Array(2, least=0, most=_LARGEST, hint=RATIO_HINT)]
 
 
@@ -57,11 +58,11 @@ class RelayProblem(Problem):
     """The SNR for each watt on each first-hop subcarrier; 0 for a null subcarrier."""
     gain_relay: Gains
     """The same for the second hop."""
-    leak_source: Leaks = np.zeros((0, 0))
+    leak_source: Leaks = Field(default_factory=lambda: np.zeros((0, 0)))
     """Primaries × subcarriers: the share of the source's power that reaches each primary."""
-    leak_relay: Leaks = np.zeros((0, 0))
+    leak_relay: Leaks = Field(default_factory=lambda: np.zeros((0, 0)))
     """The same for the relay."""
-    limit: Annotated[Floats, Array(1, least=0, most=_LARGEST, hint=WATTS_HINT)] = np.zeros(0)
+    limit: Limits = Field(default_factory=lambda: np.zeros(0))
     """The watts that each primary tolerates, during either hop."""
     budget_source: NonNegative
     """The source's watts over all subcarriers."""

@@ -1,7 +1,7 @@
 """The default method: sort at the prices, minimise the dual, recover, then branch or swap."""
 
 import itertools
-from collections.abc import Iterable
+import math
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from bandshare.relay.costs import Costs
 from bandshare.relay.dual import FINEST, Relaxation, dual_rounds
 from bandshare.relay.incumbent import Incumbent
 from bandshare.relay.opening import opening
+from bandshare.relay.powers import step_work
 from bandshare.relay.pricing import PairingRule, match_ranks, priced_value
 from bandshare.relay.recovery import blend, recover, swap
 
-_FULL_EFFORT_UP_TO = 64  # subcarriers
-_LEAST_ATTEMPTS = 20
+_FULL_EFFORT_UP_TO = step_work(64, 10)  # 64 subcarriers and 4 primaries
+_LEAST_EFFORT = 20
 _BRANCHES_FOR_EACH_SWAP = 4
 
 
@@ -36,7 +37,7 @@ def best_pairing(costs: Costs, run: Run, effort: int, rule: PairingRule = match_
         if root.bound <= root.mixture.value * (1 + 10 * tolerance) and not run.should_stop():
             recover(best, root)
     if not run.should_stop():
-        _close_gap(best, root, tolerance, _attempts(run, effort, len(rival)))
+        _close_gap(best, root, tolerance, _allowance(costs, run, effort))
     return best
 
 
@@ -56,11 +57,11 @@ def _sort_and_reprice(best: Incumbent, rule: PairingRule) -> Ints:
             return previous
 
 
-def _close_gap(
-    best: Incumbent, root: Relaxation, tolerance: float, attempts: Iterable[int]
-) -> None:
+def _close_gap(best: Incumbent, root: Relaxation, tolerance: float, allowance: float) -> None:
     tree = Tree(best, root, tolerance) if can_branch(root) else None
-    for attempt in attempts:
+    for attempt in itertools.count():
+        if attempt + (tree.pairings_solved if tree else 0) >= allowance:
+            return
         if best.run.should_stop() or root.bound <= best.goal() or (tree and tree.is_exhausted()):
             return
         if tree and tree.can_grow():
@@ -73,8 +74,10 @@ def _close_gap(
             swap(best)
 
 
-def _attempts(run: Run, effort: int, subcarriers: int) -> Iterable[int]:
+def _allowance(costs: Costs, run: Run, effort: int) -> float:
+    """How many more pairings may be solved."""
     if run.time_limit is not None:
-        return itertools.count()
-    scaled = effort * _FULL_EFFORT_UP_TO // subcarriers
-    return range(min(effort, max(scaled, _LEAST_ATTEMPTS)))
+        return math.inf
+    subcarriers, constraints = costs.source.shape
+    scaled = effort * _FULL_EFFORT_UP_TO // step_work(subcarriers, 2 * constraints)
+    return min(effort, max(scaled, _LEAST_EFFORT))
