@@ -29,7 +29,7 @@ def tables(settings: Settings) -> Iterator[Table]:
     yield _scale(settings.quick)
 
 
-def highs(problem: CooperativeProblem, presolve: str) -> Answer:
+def highs(problem: CooperativeProblem) -> Answer:
     """A binary for each primary, channel and group. Building the model is not timed."""
     import highspy
 
@@ -46,7 +46,7 @@ def highs(problem: CooperativeProblem, presolve: str) -> Answer:
     matrix.start_, matrix.index_, matrix.value_ = rows.indptr, rows.indices, rows.data
 
     solver = highspy.Highs()
-    options = {"output_flag": False, "threads": CORES, "presolve": presolve, "mip_rel_gap": 0.0}
+    options = {"output_flag": False, "threads": CORES, "presolve": "off", "mip_rel_gap": 0.0}
     for name, setting in (options | {"mip_abs_gap": OPTIMAL_GAP * sum(problem.shape)}).items():
         solver.setOptionValue(name, setting)
     solver.passModel(model)
@@ -90,36 +90,32 @@ def _shortfall(problems: list[CooperativeProblem], trials: list[Trial], best: li
 def _proofs(seeds: int) -> Table:
     problems, (small,) = _draws(4, 11, seeds), _draws(3, 5, 1)
     ours = measure(default_solver, problems)
-    peer = measure(highs, problems, warm_up=small, presolve="off")
-    presolved = measure(highs, problems[:3], warm_up=small, presolve="on")
-    trials = {"auto": ours, "HiGHS, presolve off": peer, "HiGHS, presolve on": presolved}
+    trials = {"auto": ours, "HiGHS": measure(highs, problems, warm_up=small)}
     for solver in ("brute-force", "cga"):
         trials[solver] = measure(default_solver, problems, warm_up=small, solver=solver)
     rows, ratios = [], {}
     for name, each in trials.items():
-        count = len(each)
-        ratios[name] = median(a.seconds / b.seconds for a, b in zip(each, ours, strict=False))
+        ratios[name] = median(a.seconds / b.seconds for a, b in zip(each, ours, strict=True))
         rows.append(
             (
                 name,
-                f"{sum(map(_proved, each))} of {count}",
-                _shortfall(problems[:count], each, ours[:count]),
+                f"{sum(map(_proved, each))} of {seeds}",
+                _shortfall(problems, each, ours),
                 1000 * median(trial.seconds for trial in each),
                 ratios[name],
                 max(trial.peak_mib for trial in each),
             )
         )
-    faster_peer = min(ratio for name, ratio in ratios.items() if name.startswith("HiGHS"))
     return Table(
         "Proving the optimum at 4 primaries and 11 secondaries",
-        f"{seeds} draws of NS(4, 11, 0.7); with presolve on, the first 3. HiGHS solves the "
+        f"{seeds} draws of NS(4, 11, 0.7). HiGHS, with presolve off as that is faster, solves the "
         "set-partitioning model, which has a binary for each primary, channel and group, to the "
         "same tolerance. Its time leaves out valuing the groups and building the model; that of "
         "the others is the whole call. Loss is in geometric-mean rate, against the optimum.",
         ("Solver", "Proved", "Loss", "Time (ms)", "Time ÷ auto's", "Peak memory (MiB)"),
         rows,
         [
-            Target("Times faster than HiGHS at its better setting", faster_peer, at_least=20),
+            Target("Times faster than HiGHS", ratios["HiGHS"], at_least=20),
             Target("Share of draws proved", sum(map(_proved, ours)) / seeds, at_least=1),
         ],
     )

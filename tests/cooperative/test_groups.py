@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 import bandshare
 from bandshare.cooperative import complete_allocation
+from bandshare.cooperative.groups import sort_by_first_hop
 
 
 def test_the_relays_are_the_best_of_every_subset(make, reference):
@@ -60,3 +61,16 @@ def test_bad_arguments_are_named(make):
         complete_allocation(make.plain(1, 1), [1], [0])
     with pytest.raises(bandshare.InputError, match="did you mean 'published'"):
         complete_allocation(make.plain(1, 1), [0], [0], time_split="publish")
+
+
+@pytest.mark.parametrize("size", [40, 300, 3000])
+def test_a_large_group_gets_the_best_threshold(make, size):
+    problem = make.drawn(size, 1, size, radius=2).replace(snr_direct=[[0]], may_relay=[[1] * size])
+    to_relay, from_relay = problem.snr_to_relay.ravel(), problem.snr_from_relay.ravel()
+    second_hop = np.array([from_relay[to_relay >= weakest].sum() for weakest in to_relay])
+    best = (1 / (1 / np.log2(1 + to_relay) + 1 / np.log2(1 + second_hop))).max()
+    rates = problem.rates(complete_allocation(problem, [0], [0] * size))
+    assert rates.primary[0] == pytest.approx(best / (size + 1))
+    order = np.arange(size)
+    sort_by_first_hop(to_relay.copy(), order, size)
+    assert (order == np.argsort(-to_relay)).all()

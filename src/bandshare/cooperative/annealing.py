@@ -12,6 +12,7 @@ from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.random import Stream, below, uniform
 
 _NOBODY = -1
+_MOST_VISITS = 5_000_000  # to members in one descent, so that huge groups cannot stall a kernel
 
 
 class Groups(NamedTuple):
@@ -181,13 +182,15 @@ def _descend_around(
 ) -> None:
     """Take every gainful move into or out of two groups."""
     nobody: Any = np.int64(_NOBODY)  # a literal would compile the callees a second time
+    trades = _MOST_VISITS // (groups.size[one] + groups.size[other])
     for _ in range(3):
         moved = False
         for mover in range(len(groups.group)):
             inside = groups.group[mover] == one or groups.group[mover] == other
             for choice in range(len(groups.size) if inside else 2):
                 host = choice if inside else other if choice else one
-                if _is_hopeful(network, groups, mover, host, nobody, 1e-9):
+                if trades and _is_hopeful(network, groups, mover, host, nobody, 1e-9):
+                    trades -= 1
                     moved |= _trade(network, ceilings, groups, mover, host, nobody, 1e-9)
         if not moved:
             return

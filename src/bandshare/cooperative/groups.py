@@ -18,15 +18,21 @@ def relayed_rate(first_hop: float, snr: float) -> float:
     return first_hop * (second_hop / (first_hop + second_hop)) if first_hop > 0 else 0.0
 
 
-@subkernel
+@lean_kernel
 def sort_by_first_hop(first_hop: Floats, members: Ints, size: int) -> None:
-    """Strongest first. Insertion, as callers mostly change one member of a sorted list."""
-    for end in range(1, size):
-        moving, place = members[end], end
-        while place > 0 and first_hop[members[place - 1]] < first_hop[moving]:
-            members[place] = members[place - 1]
-            place -= 1
-        members[place] = moving
+    """Strongest first. Lists mostly come nearly sorted, so insertion precedes Shell's sort."""
+    gap, budget = 1, 4 * size + 1000
+    while gap > 0:
+        for end in range(gap, size):
+            moving, place = members[end], end
+            while place >= gap and first_hop[members[place - gap]] < first_hop[moving]:
+                members[place] = members[place - gap]
+                place, budget = place - gap, budget - 1
+            members[place] = moving
+            if budget < 0:
+                gap, budget = size, 2**62
+                break
+        gap = (gap + 1) // 3
 
 
 @lean_kernel

@@ -56,7 +56,8 @@ class BruteForce(Solver[CooperativeProblem]):
         network = network_of(problem, self.time_split)
         require_no_obstacle(network)
         primaries, secondaries = problem.shape
-        assignments = np.array(list(itertools.permutations(range(primaries))))
+        orders = itertools.chain.from_iterable(itertools.permutations(range(primaries)))
+        assignments = np.fromiter(orders, np.int64).reshape(-1, primaries)
         best = Grouping(np.empty(primaries, np.int64), np.empty(secondaries, np.int64))
         walk = _Walk(
             network.may_join.argmax(0),
