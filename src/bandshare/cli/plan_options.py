@@ -1,7 +1,6 @@
 """The options of `bandshare plan`, and their translation for the library."""
 
 import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -33,7 +32,7 @@ Propagation = Annotated[
 Rare = Annotated[list[str] | None, typer.Option(hidden=True)]
 
 
-def table_file(path: Path, prefix: str, number: int = 1, **given: list[str] | None) -> "TableFile":
+def table_file(path: Any, prefix: str, number: int = 1, **given: list[str] | None) -> "TableFile":
     """A value that begins with a number and a colon is for the file of that number alone."""
     from bandshare.files.tables.source import TableFile
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def _channels(run: str, text: str) -> list[Span]:
         )
     limits.require_within("the number of channels", count, limits.CHANNELS, "widen them")
     marks = [round(low + i * width, 9) for i in range(count + 1)]
-    return list(zip(marks, marks[1:], strict=False))
+    return list(pairwise(marks))
 
 
 def tv_numbering(region: str) -> Numbering:

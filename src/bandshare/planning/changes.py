@@ -48,7 +48,7 @@ class Difference:
     def state(self) -> np.ndarray:
         """Each site's place in SITE_STATES. A moved site lost a grant; an extended one gained."""
         now, known = self.radius > 0, np.isin(np.arange(len(self.radius)), self.earlier.site)
-        lost = (self.before & ~now).any(1)
+        lost = np.asarray((self.before & ~now).any(1))
         off_band = self.earlier.site[self.earlier.holder[self.stranded]]
         lost[off_band[off_band != NONE]] = True
         return np.select([~known, lost, (now & ~self.before).any(1)], [3, 1, 2], 0)

@@ -64,10 +64,14 @@ def read_earlier(source: Source, problem: GeographicProblem) -> EarlierPlan:
     file = table_file(source)
     with reading(file):
         table = read_table(file, ("row", "id", "name", "range", *frequencies.ROLES), "--plan-")
+        if table.shapes:  # plan.kml also draws the incumbents
+            table.keep_rows([row for row, shape in enumerate(table.shapes) if not shape.polygons])
         places = find_places(table, skip_bad_rows=None)
         blank = [""] * len(table)
         has_ids = any(rank("id", name) is not None for name in table.header)
         ids = (texts(table, "id") if has_ids else identities(table)[0]) or blank
+        if table.row_word in ("line", "row"):  # cells, which are guarded against formulas
+            ids = list(map(restored, ids))
         positions = places.latitude.tolist(), places.longitude.tolist()
         holders, holder = _holders(texts(table, "row") or blank, ids, *positions)
         grants = _grants(table, problem.band)
@@ -83,7 +87,7 @@ def read_earlier(source: Source, problem: GeographicProblem) -> EarlierPlan:
 def _holders(
     rows: list[str], ids: list[str], latitude: list[float], longitude: list[float]
 ) -> tuple[list[Holder], Ints]:
-    lines = list(map(Holder, rows, map(restored, ids), latitude, longitude))
+    lines = list(map(Holder, rows, ids, latitude, longitude))
     # A line added by hand may lack the row of the site that it belongs to.
     row_of = {line[1:]: line for line in reversed(lines) if line.row} if "" in rows else {}
     index: dict[Holder, int] = {}
@@ -128,7 +132,7 @@ def _channels_in(span: Span, band: Band) -> list[tuple[int, float, float]]:
     covered = (band.high_mhz - band.low_mhz)[inside].sum()
     if not len(inside) or covered < high - low - 2 * _EDGE_MHZ:
         return [(NONE, low, high)]
-    return [(channel, band.low_mhz[channel], band.high_mhz[channel]) for channel in inside]
+    return [(channel, band.low_mhz[channel], band.high_mhz[channel]) for channel in inside.tolist()]
 
 
 def _warn_of_stale_numbers(table: Table, band: Band, grants: Floats) -> None:

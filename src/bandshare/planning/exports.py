@@ -1,9 +1,9 @@
 """A plan as CSV, GeoJSON and KML, a piece at a time. Users' text stays text in each."""
 
 import json
-import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 from xml.sax.saxutils import escape
 
@@ -13,7 +13,7 @@ from bandshare.core.arrays import Floats
 from bandshare.files.tables.delimited import inert
 from bandshare.planning.bands import span_text
 from bandshare.planning.changes import Change, Difference
-from bandshare.planning.outcome import Outcome, SitePlan
+from bandshare.planning.outcome import Holding, Outcome
 from bandshare.spectrum.earth import ellipsoid
 from bandshare.spectrum.incumbents import Protected, Station, Zone
 
@@ -23,6 +23,7 @@ CHANGES_HEADER = ",".join(Change._fields) + "\r\n"
 _NEEDS_QUOTES = re.compile(r'[",;\t|\r\n]')
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _CIRCLE_CORNERS = 73
+_HOLDINGS_REMEMBERED = 20_000
 _KML_START = """<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>Channel plan</name>
 <Style id="served"><IconStyle><color>ffb27200</color></IconStyle>
@@ -53,31 +54,33 @@ class Line(NamedTuple):
 def lines(outcome: Outcome) -> Iterator[Line]:
     band = outcome.problem.band
     low, high, number = band.low_mhz.tolist(), band.high_mhz.tolist(), band.numbers.tolist()
-    for site in outcome.sites():
+    for site, (channels, ranges, eirps, reason) in outcome.sites():
         place = site.row, site.id, site.latitude, site.longitude
-        if not site.channels:
-            yield Line(*place, None, None, None, None, None, site.reason, site.name)
-        for at, reach, eirp in zip(site.channels, site.ranges, site.eirps, strict=True):
-            power = None if math.isnan(eirp) else eirp
-            yield Line(*place, low[at], high[at], reach, number[at], power, "", site.name)
+        if not channels:
+            yield Line(*place, None, None, None, None, None, reason, site.name)
+        for at, reach, eirp in zip(channels, ranges, eirps, strict=True):
+            yield Line(*place, low[at], high[at], reach, number[at], eirp, "", site.name)
 
 
 def plan_csv(outcome: Outcome) -> Iterator[str]:
     band = outcome.problem.band
-    edges = [f"{_cell(a)},{_cell(b)}" for a, b in zip(band.low_mhz, band.high_mhz, strict=True)]
+
+    @lru_cache(_HOLDINGS_REMEMBERED)
+    def middles(holding: Holding) -> list[str]:
+        return [
+            ",".join(
+                map(_cell, (band.low_mhz[at], band.high_mhz[at], reach, numbers[at], eirp, ""))
+            )
+            for at, reach, eirp in zip(*holding[:3], strict=True)
+        ] or [f",,,,,{holding.reason}"]
+
     numbers = band.numbers.tolist()
     texts = (*(outcome.problem.sites.id or ()), *(outcome.brief.names or ()))
     yield _mark(all(map(str.isascii, texts))) + ",".join(Line._fields) + "\r\n"
-    for site in outcome.sites():
-        place = f"{site.row},{_cell(site.id)},{site.latitude!r},{site.longitude!r}"
-        name = _cell(site.name)
-        yield (
-            "".join(
-                f"{place},{edges[at]},{_cell(reach)},{numbers[at]},{_cell(eirp)},,{name}\r\n"
-                for at, reach, eirp in zip(site.channels, site.ranges, site.eirps, strict=True)
-            )
-            or f"{place},,,,,,{site.reason},{name}\r\n"
-        )
+    for site, holding in outcome.sites():
+        start = f"{site.row},{_cell(site.id)},{site.latitude!r},{site.longitude!r},"
+        end = f",{_cell(site.name)}\r\n"
+        yield start + (end + start).join(middles(holding)) + end
 
 
 def changes_csv(difference: Difference) -> Iterator[str]:
@@ -99,49 +102,56 @@ def _cell(value: str | float | None) -> str:
     return "" if value is None or value != value else repr(float(value)).removesuffix(".0")
 
 
-def _fields(outcome: Outcome) -> Iterator[tuple[SitePlan, dict[str, str | int]]]:
-    """Each site with its grants as flat text, which every GIS can show and filter."""
-    band = outcome.problem.band
-    spans = list(map(span_text, band.low_mhz, band.high_mhz))
-    numbers = list(map(str, band.numbers))
-    for site in outcome.sites():
-        fields: dict[str, str | int] = {"row": site.row, "id": site.id}
-        if outcome.brief.names:
-            fields["name"] = site.name
-        fields["granted"] = len(site.channels)
-        fields["channels"] = "; ".join([numbers[at] for at in site.channels])
-        fields["frequencies_mhz"] = "; ".join([spans[at] for at in site.channels])
-        fields["ranges_m"] = "; ".join(map(_cell, site.ranges))
-        if outcome.brief.transmitters:
-            fields["eirps_dbm"] = "; ".join(map(_cell, site.eirps))
-        fields["reason"] = site.reason
-        yield site, fields
+def _fields(outcome: Outcome, holding: Holding) -> dict[str, str | int]:
+    """A site's grants as flat text, which every GIS can show and filter."""
+    band, channels = outcome.problem.band, list(holding.channels)
+    spans = map(span_text, band.low_mhz[channels], band.high_mhz[channels])
+    fields: dict[str, str | int] = {
+        "granted": len(channels),
+        "channels": "; ".join(map(str, band.numbers[channels])),
+        "frequencies_mhz": "; ".join(spans),
+        "ranges_m": "; ".join(map(_cell, holding.ranges)),
+    }
+    if outcome.brief.transmitters:
+        fields["eirps_dbm"] = "; ".join(filter(None, map(_cell, holding.eirps)))
+    return fields | {"reason": holding.reason}
 
 
 def plan_geojson(outcome: Outcome) -> Iterator[str]:
-    encode, before = json.JSONEncoder(ensure_ascii=False).encode, ""
+    encode, before = json.JSONEncoder(ensure_ascii=False).encode, "\n"
+
+    @lru_cache(_HOLDINGS_REMEMBERED)
+    def grants(holding: Holding) -> str:
+        return encode(_fields(outcome, holding))[1:-1]
+
     yield '{"type": "FeatureCollection", "features": ['
-    for site, fields in _fields(outcome):
-        point = f'{{"type": "Point", "coordinates": [{site.longitude!r}, {site.latitude!r}]}}'
-        yield f'{before}\n{{"type": "Feature", "geometry": {point}, "properties": {encode(fields)}}}'
-        before = ","
+    for site, holding in outcome.sites():
+        name = f'"name": {encode(site.name)}, ' if outcome.brief.names else ""
+        yield (
+            f'{before}{{"type": "Feature", "geometry": {{"type": "Point", '
+            f'"coordinates": [{site.longitude!r}, {site.latitude!r}]}}, "properties": '
+            f'{{"row": {site.row}, "id": {encode(site.id)}, {name}{grants(holding)}}}}}'
+        )
+        before = ",\n"
     yield "\n]}\n"
 
 
 def plan_kml(outcome: Outcome) -> Iterator[str]:
+    def datum(key: str, value: str | int) -> str:
+        return f'<Data name="{key}"><value>{value}</value></Data>' if value != "" else ""
+
+    @lru_cache(_HOLDINGS_REMEMBERED)
+    def grants(holding: Holding) -> str:
+        return "".join(datum(key, value) for key, value in _fields(outcome, holding).items())
+
     yield _KML_START + "<Folder><name>Sites</name>\n"
-    for site, fields in _fields(outcome):
-        fields["id"], label = _xml(site.id), _xml(site.name or site.id)
-        if "name" in fields:
-            fields["name"] = _xml(site.name)
-        data = "".join(
-            [f'<Data name="{key}"><value>{value}</value></Data>' for key, value in fields.items()]
-        )
+    for site, holding in outcome.sites():
         yield (
-            f"<Placemark><name>{label}</name>"
-            f"<styleUrl>#{'served' if site.channels else 'unserved'}</styleUrl>"
-            f"<ExtendedData>{data}</ExtendedData><Point><coordinates>"
-            f"{site.longitude!r},{site.latitude!r}</coordinates></Point></Placemark>\n"
+            f"<Placemark><name>{_xml(site.name or site.id)}</name>"
+            f"<styleUrl>#{'served' if holding.channels else 'unserved'}</styleUrl><ExtendedData>"
+            f"{datum('row', site.row)}{datum('id', _xml(site.id))}{grants(holding)}</ExtendedData>"
+            f"<Point><coordinates>{site.longitude!r},{site.latitude!r}</coordinates></Point>"
+            "</Placemark>\n"
         )
     yield "</Folder>\n<Folder><name>Incumbents that reach a site</name>\n"
     for incumbent, _ in outcome.reached:
@@ -167,8 +177,11 @@ def _rings(incumbent: Protected) -> list[Floats]:
         ]
     assert isinstance(incumbent, Station)
     bearing = np.linspace(360, 0, _CIRCLE_CORNERS) % 360
-    same = (np.full(len(bearing), value) for value in (incumbent.longitude, incumbent.latitude))
-    corners = ellipsoid().fwd(*same, bearing, np.full(len(bearing), incumbent.radius_m))
+    east, north, radius = (
+        np.full(len(bearing), value)
+        for value in (incumbent.longitude, incumbent.latitude, incumbent.radius_m)
+    )
+    corners = ellipsoid().fwd(east, north, bearing, radius)
     return [np.column_stack(corners[:2])]
 
 

@@ -35,6 +35,8 @@ def stated_frequencies(table: Table, band: Band) -> Column | None:
 
 
 def _between(table: Table, row: int, low: list[Span], high: list[Span]) -> list[Span]:
+    if len(low) == len(high) == 1 and low[0][0] <= high[0][1]:
+        return [(low[0][0], high[0][1])]
     if len(low) != len(high):
         raise InputError(f"{table.place(row)} has only one edge of a frequency range; give both")
     edges = [(lower[0], upper[1]) for lower, upper in zip(low, high, strict=True)]

@@ -1,5 +1,6 @@
 """A solved brief, in the terms that every output needs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,16 +20,21 @@ from bandshare.spectrum.incumbents import Protected
 _SITES_AT_ONCE = 10_000
 
 
-class SitePlan(NamedTuple):
+class Holding(NamedTuple):
+    """What one site got. Many sites get the same, so outputs word each holding only once."""
+
+    channels: tuple[int, ...]  # places in the band
+    ranges: tuple[float, ...]
+    eirps: tuple[float | None, ...]
+    reason: str
+
+
+class Site(NamedTuple):
     row: int
     id: str
     name: str
     latitude: float
     longitude: float
-    channels: list[int]  # places in the band
-    ranges: list[float]
-    eirps: list[float]  # NaN without radio parameters
-    reason: str
 
 
 @dataclass(frozen=True)
@@ -48,12 +54,13 @@ class Outcome:
         return np.count_nonzero(self.radius, axis=1)
 
     @cached_property
-    def eirps(self) -> Floats:
-        """For each grant, in the order of `np.nonzero(radius)`."""
+    def eirps(self) -> list[float | None]:
+        """For each grant, in the order of `np.nonzero(radius)`; None without radio parameters."""
         site, channel = np.nonzero(self.radius)
         if self.brief.transmitters is None:
-            return np.full(len(site), np.nan)
-        return self.brief.transmitters.granted_eirp(site, channel, self.radius[site, channel])
+            return [None] * len(site)
+        eirps = self.brief.transmitters.granted_eirp(site, channel, self.radius[site, channel])
+        return [None if math.isnan(eirp) else eirp for eirp in eirps.tolist()]
 
     @cached_property
     def reached(self) -> list[tuple[Protected, Ints]]:
@@ -65,24 +72,27 @@ class Outcome:
         counts = np.bincount(self.reason, minlength=len(REASONS)).tolist()
         return {name: count for name, count in zip(REASONS, counts, strict=True) if name and count}
 
-    def sites(self) -> Iterator[SitePlan]:
-        sites, names, why = self.problem.sites, self.brief.names, list(REASONS)
+    def sites(self) -> Iterator[tuple[Site, Holding]]:
+        sites, blank = self.problem.sites, [""] * len(self.radius)
         assert sites.row is not None
-        first_grant = np.append(0, self.counts.cumsum())
+        rows, north, east = (each.tolist() for each in (sites.row, sites.latitude, sites.longitude))
+        places = map(Site, rows, sites.id or blank, self.brief.names or blank, north, east)
+        return zip(places, self._holdings(), strict=True)
+
+    def _holdings(self) -> Iterator[Holding]:
+        why, first = list(REASONS), 0
         for start in range(0, len(self.radius), _SITES_AT_ONCE):
             some = slice(start, start + _SITES_AT_ONCE)
             radius = self.radius[some]
-            channels, ranges = np.nonzero(radius)[1].tolist(), radius[radius > 0].tolist()
-            eirps = self.eirps[first_grant[start] :][: len(channels)].tolist()
-            columns = sites.row, sites.latitude, sites.longitude, self.counts, self.reason
-            end = 0
-            for site, (row, latitude, longitude, count, reason) in enumerate(
-                zip(*(column[some].tolist() for column in columns), strict=True), start
+            channels = tuple(np.nonzero(radius)[1].tolist())
+            ranges = tuple(radius[radius > 0].tolist())
+            eirps = tuple(self.eirps[first : first + len(channels)])
+            first, end = first + len(channels), 0
+            for count, reason in zip(
+                self.counts[some].tolist(), self.reason[some].tolist(), strict=True
             ):
                 own = slice(end, end := end + count)
-                labels = sites.id[site] if sites.id else "", names[site] if names else ""
-                grants = channels[own], ranges[own], eirps[own]
-                yield SitePlan(row, *labels, latitude, longitude, *grants, why[reason])
+                yield Holding(channels[own], ranges[own], eirps[own], why[reason])
 
     def summary(self) -> dict[str, str]:
         sites, served, result = len(self.counts), int(np.count_nonzero(self.counts)), self.result

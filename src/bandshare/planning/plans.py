@@ -172,7 +172,7 @@ def prepare_with_earlier(
 
 def plan_table(source: "Source | Plan") -> Source:
     if isinstance(source, Plan):
-        return [line | {"id": exports.inert(line["id"])} for line in source.rows()]
+        return source.rows()
     return (
         Path(source, "plan.csv")
         if isinstance(source, str | Path) and Path(source).is_dir()
@@ -206,7 +206,7 @@ def carry_out(
     if result.allocation is not None:
         held, ranges = problem.read(result.allocation)
         radius = problem.range_cap * held if ranges is None else ranges * held
-    difference = earlier and Difference(problem, earlier, radius, _proved_fewest(choice))
+    difference = Difference(problem, earlier, radius, _proved_fewest(choice)) if earlier else None
     return Plan(Outcome(brief, problem, result, radius, difference))
 
 

@@ -67,7 +67,7 @@ def _rules(outcome: Outcome) -> list[str]:
     rules = [
         band_text(problem.band),
         f"range {_spread(problem.sites.range_m)} m",
-        f"up to {_spread(problem.channel_limit)} per site",
+        f"limit {_spread(problem.channel_limit)} per site",
         f"{problem.utility} utility",
     ]
     optional = {
@@ -107,8 +107,7 @@ def _map_data(outcome: Outcome) -> dict[str, Any]:
         "count": outcome.counts.tolist(),
         "channel": channel.tolist(),
         "grantRange": None if (reach == sites.range_m[site]).all() else _compact(reach),
-        "eirp": outcome.brief.transmitters
-        and np.where(np.isnan(outcome.eirps), None, outcome.eirps).tolist(),
+        "eirp": outcome.brief.transmitters and outcome.eirps,
         "reason": outcome.reason.tolist(),
         "reasons": list(REASONS),
         "closed": pattern.tolist(),

@@ -15,7 +15,7 @@ _POINTS = {word: point for point, words in _COMPASS.items() for word in words.sp
 _DECIMAL = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]\d+)?|[+-]?\d[.,]\d+[eE]\d")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 _LETTERED = re.compile(r"(\d) ?d ?([\d.,]+) ?m(?: ?([\d.,]+) ?s)?")
-_MARKS = re.compile(r"degrees?|deg|min|sec|(?<=\d)d(?= ?\d)|[-\s°˚̊́*:'\"`′‘“”_度分秒도분초]")
+_MARKS = re.compile(r"degrees?|deg|min|sec|(?<=\d)d(?= ?\d)|[-\s°˚̊́*:'\"`′‘“”度分秒도분초]")
 _PACKED = re.compile(r"(\d{2,3})(\d\d)(\d\d)?([.,]\d+)?")
 _SECONDS_THEN_FRACTION = re.compile(r"(\"|''|′′|”)([.,]\d+)")
 _LONGEST = 60
@@ -37,6 +37,8 @@ def angle(text: str, points: str, letter_o: str = "") -> float:
     word = _MARKS.sub("", _NUMBER.sub(" ", _MARKS.sub(" ", text))).lstrip("+")
     if re.search(r"(?<![^\W\d])[.,]\d", _NUMBER.sub("0", text)):  # a stray decimal mark
         return math.nan
+    if text.endswith("-"):
+        return math.nan
     word = word.replace(".", "")
     point = letter_o if word == "o" else _POINTS.get(word, "")
     if word and (not point or point not in points or (negative and point == points[0])):
@@ -57,7 +59,7 @@ def compass_axis(text: str) -> str | None:
 def split_pair(text: str) -> tuple[str, str]:
     """The two halves of a cell that holds both coordinates; empty if it has no two."""
     text = tidy(text.replace("º", "°")).strip("()[] ") if len(text) < 3 * _LONGEST else ""
-    for gap in (r"\s*[;/|]\s*", r"\s*,\s+", r",", r"\s+", r"(?<=[NS])\s*", r"\s*(?=[EW])"):
+    for gap in (r"\s*[;/|]\s*", r"\s*,\s+", r",", r"\s+", r"(?<=[NS])\s*", r"\s+(?=[EW])"):
         halves = re.split(gap, text)
         if len(halves) == 2 and all(_NUMBER.search(half) for half in halves):
             return halves[0], halves[1]

@@ -1,6 +1,8 @@
 """Finding the columns that hold positions, and reading them as degrees."""
 
 import math
+import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from bandshare.files.tables.quantities import split_quantity
 from bandshare.files.tables.table import Table
 
 _SAMPLE = 200
+_BEYOND_DECIMALS = re.compile(r"[^0-9.+-]")
 _SAME_DEGREES = 3e-4  # a second of arc, to which a second spelling is often rounded
 _POINTS = {"latitude": "NS", "longitude": "EW"}
 
@@ -35,16 +38,22 @@ class _Axis(NamedTuple):
     letter_o: str
 
     def degrees(self, most: int | None = None) -> Floats:
-        return np.array([angle(text, self.points, self.letter_o) for text in self.texts[:most]])
+        texts = self.texts[:most]
+        if not _BEYOND_DECIMALS.search("".join(texts)):
+            with suppress(ValueError):
+                return np.array(list(map(float, texts)))
+        return np.array([angle(text, self.points, self.letter_o) for text in texts])
 
 
 def from_two_columns(table: Table) -> Coordinates | None:
     north, east = _axis(table, "latitude"), _axis(table, "longitude")
     if north is None or east is None:
         return None
-    if table.crs:
-        return _projected(table, east.columns[0], north.columns[0])
     latitude, longitude = north.degrees(), east.degrees()
+    if table.crs and not _mostly(np.abs(latitude) <= 90):
+        return _projected(table, east.columns[0], north.columns[0])
+    if table.crs:  # degrees on another datum
+        latitude, longitude = to_degrees(longitude, latitude, table.crs, table.prefix)
     if _mostly(np.abs(latitude) > 360) and _mostly(np.abs(longitude) > 360):
         raise _projected_only(table, east.columns[0], north.columns[0])
     lettered = [compass_axis(text) == "EW" for text in north.texts[:_SAMPLE]]
@@ -96,7 +105,7 @@ def from_x_and_y(table: Table) -> Coordinates | None:
     one, other = table.reference(across[0]), table.reference(up[0])
     settle = f"{table.flag('longitude', one)} {table.flag('latitude', other)}"
     names = f"{table.title(across[0])} and {table.title(up[0])}"
-    if _look_swapped(y, x) or not _mostly(np.round(x, 2) != x):
+    if _look_swapped(y, x) or not (np.round(x, 2) != x).any():
         raise InputError(
             f"{names} may be degrees in either order, or metres on a grid; say which is which, "
             f"as in {settle}, or name the grid with {table.prefix}crs"
@@ -134,8 +143,14 @@ def _joined(table: Table, role: str, column: int) -> _Axis:
         rows = zip(texts, *(table.columns[part] for part in parts.values()), strict=True)
         texts = [_join_cells(row[0], dict(zip(parts, row[1:], strict=True))) for row in rows]
     named = set(words(table.header[column]))
+    if named & known(vocabulary.NEGATIVE[role]) and "direction" not in parts:
+        texts = [_towards(_POINTS[role][1], text) for text in texts]
     east, west = named & known(vocabulary.O_IS_EAST), named & known(vocabulary.O_IS_WEST)
     return _Axis([column, *parts.values()], texts, _POINTS[role], "E" if east else "W" * bool(west))
+
+
+def _towards(point: str, text: str) -> str:
+    return text if not text or compass_axis(text) else f"{text} {point}"
 
 
 def _parts(table: Table, role: str, column: int) -> dict[str, int]:
@@ -148,6 +163,10 @@ def _parts(table: Table, role: str, column: int) -> dict[str, int]:
         part = part_in(header) if rank("part", header) is not None else None
         if part is None or part == "degrees" or not any(table.columns[other]):
             continue
+        if part == "direction" and not stem(header):  # it may be an antenna's
+            letters = {text for text in table.columns[other][:_SAMPLE] if text}
+            if any(compass_axis(f"1 {text}") != _POINTS[role] for text in letters):
+                continue
         # A bare "Min" or "N/S" belongs to the degrees that it follows.
         follows = not stem(header) and other == max([column, *parts.values()]) + 1
         bare_letter = part == "direction" and "".join(words(header)) == _POINTS[role].lower()
@@ -207,9 +226,10 @@ def _projected_only(table: Table, across: int, up: int) -> InputError:
 def _numbers(texts: list[str]) -> Floats:
     def number(text: str) -> float:
         try:
-            return split_quantity(text, "," if text.count(",") == 1 else ".")[0]
+            value, unit = split_quantity(text, "," if text.count(",") == 1 else ".")
         except InputError:
             return math.nan
+        return value if unit in ("", "m", "ft", "°") else math.nan
 
     return np.array([number(text) for text in texts])
 

@@ -18,7 +18,7 @@ _HEAD_CELLS = 20_000
 _FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
 
 
-def read_delimited(name: str, content: bytes, encoding: str, named: Sequence[str]) -> Grid:
+def read_delimited(name: str, content: bytes, named: Sequence[str]) -> Grid:
     lines = max(content.count(b"\n"), content.count(b"\r"))
     limits.require_within("the number of lines", lines, limits.ROWS, "split the file")
     csv.field_size_limit(max(csv.field_size_limit(), _LINE_CHARACTERS))
@@ -26,7 +26,7 @@ def read_delimited(name: str, content: bytes, encoding: str, named: Sequence[str
     def fit(separator: str) -> tuple[int, int]:
         head: list[Row] = []
         with suppress(InputError):
-            for row in islice(_rows(content, encoding, separator), HEAD_ROWS):
+            for row in islice(_rows(content, separator), HEAD_ROWS):
                 head.append(row)
         place, header = find_header(head, named)
         widths = Counter(len(cells) for _, cells in head[place:] if len(cells) > 1)
@@ -36,11 +36,11 @@ def read_delimited(name: str, content: bytes, encoding: str, named: Sequence[str
             return (header, even) if separator != " " or even == len(head) - place else (0, 0)
         return 0, 0 if separator == " " else max(widths.values(), default=0)
 
-    return Grid(name, "line", _rows(content, encoding, max(_SEPARATORS, key=fit)))
+    return Grid(name, "line", _rows(content, max(_SEPARATORS, key=fit)))
 
 
-def _rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
-    stream = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+def _rows(content: bytes, separator: str) -> Iterator[Row]:
+    stream = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     line = ""
 
     def lines() -> Iterator[str]:

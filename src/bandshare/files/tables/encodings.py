@@ -33,28 +33,38 @@ _ALPHABETS = {
     "mac_roman": _WESTERN,
 }
 _SIGNS = "°ºª·´’‘“”„–—…€£©®«»\xa0"
+_BINARY = re.compile("[\x01-\x08\x0e-\x19]")
+_HAN = re.compile("[\u4e00-\u9fff]")
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 
 
-def encoding_of(content: bytes, given: str | None, flag: str) -> tuple[str, bool]:
-    """An encoding that decodes all the content, and whether it is a guess."""
-    if given:
-        try:
-            content.decode(given)
-            return "utf-8-sig" if codecs.lookup(given).name == "utf-8" else given, False
-        except (LookupError, ValueError):
+def as_utf8(content: bytes, given: str | None, flag: str) -> tuple[bytes, str]:
+    """The text in UTF-8 with no byte-order mark, and its encoding if that was a guess."""
+    text, guess = _decoded(content, given, flag)
+    start = text[:4096]
+    if start.startswith("%PDF") or len(_BINARY.findall(start)) > len(start) / 30 + 4:
+        raise InputError("this is not a table; give CSV, TSV, XLSX, GeoJSON or KML")
+    # Fixed-width exports pad their text with NULs.
+    return text.lstrip("\ufeff").replace("\0", "").encode(errors="replace"), guess
+
+
+def _decoded(content: bytes, given: str | None, flag: str) -> tuple[str, str]:
+    encoding = given or unicode_encoding(content)
+    try:
+        return content.decode(encoding), ""
+    except (LookupError, ValueError):
+        if given:
             raise InputError(f"this is not {given} text; give another {flag}") from None
-    marked = unicode_encoding(content)
-    if _decodes(content, marked):
-        return marked, False
-    if marked != "utf-8" or b"\0" in content:
-        raise InputError("this is damaged, or not a table; save it as CSV in UTF-8, or as XLSX")
+        if not encoding.startswith("utf-8"):
+            raise InputError("this is damaged, or not a table; save it as CSV or XLSX") from None
     lines = (line for line in content[:2_000_000].splitlines() if not line.isascii())
     sample = b"\n".join(islice(lines, 300))[:60_000] or _line_beyond_ascii(content)
-    for encoding in _likeliest(sample):
-        if _decodes(content, encoding):
-            return encoding, True
-    return "latin-1", True
+    as_read = sample.decode(errors="replace")
+    damaged = as_read.count("\ufffd")
+    if encoding == "utf-8-sig" or sum(not sign.isascii() for sign in as_read) > 4 * damaged:
+        return content.decode(errors="replace"), "utf-8 with stray bytes"
+    encoding = next((name for name in _likeliest(sample) if _decodes(content, name)), "latin-1")
+    return content.decode(encoding), encoding
 
 
 def _line_beyond_ascii(content: bytes) -> bytes:
@@ -82,6 +92,8 @@ def _likeliest(sample: bytes) -> list[str]:
         own = codecs.lookup(name).name
         spells = _spells_one_language(texts[name], name)
         place = statistical.index(own) if own in statistical else len(statistical)
+        if name == "cp949" and len(_HAN.findall(texts[name])) > len(sample) // 100:
+            place = len(_LEGACY)  # Chinese read as Korean: its lists are written in Hangul alone
         return not _has_known_header(texts[name]), not spells, 0 if spells else place
 
     return sorted(texts, key=doubt)

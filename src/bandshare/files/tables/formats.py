@@ -15,7 +15,7 @@ from bandshare.core import limits
 from bandshare.core.errors import InputError, located
 from bandshare.files.reading import read_bytes
 from bandshare.files.tables.delimited import read_delimited
-from bandshare.files.tables.encodings import encoding_of
+from bandshare.files.tables.encodings import as_utf8
 from bandshare.files.tables.geojson import read_json
 from bandshare.files.tables.kml import read_kml
 from bandshare.files.tables.source import Features, Grid, TableFile, cell_text, find_header
@@ -91,16 +91,14 @@ class _Opener:
         declared = _DECLARED_ENCODING.match(content)
         if declared and not given and not declared[1].lower().startswith(b"utf"):
             given = declared[1].decode()
-        encoding, guessed = encoding_of(content, given, f"{self.prefix}encoding")
-        start = content[:4096].decode(encoding, "ignore").lstrip()
-        if start.startswith("%PDF") or "\0" in start:
-            raise InputError("this is not a table; give CSV, TSV, XLSX, GeoJSON or KML")
+        content, guess = as_utf8(content, given, f"{self.prefix}encoding")
+        start = content[:4096].decode(errors="ignore").lstrip()
         if re.match(r"<(\?xml|!|(\w+:)?kml|Document|Folder|Placemark|html)", start):
-            return read_kml(name, content.decode(encoding))
+            return read_kml(name, content.decode())
         if _JSON_START.match(start):
-            return read_json(name, content.decode(encoding))
-        grid = read_delimited(name, content, encoding, self.named)
-        grid.guessed_encoding = encoding if guessed else ""
+            return read_json(name, content.decode())
+        grid = read_delimited(name, content, self.named)
+        grid.guessed_encoding = guess
         return grid
 
     def _spend(self, size: int) -> None:

@@ -13,7 +13,15 @@ _PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "đ": "d", "ı": "i", "æ"
 _UNIT_CASE = re.compile(r"[kMG]Hz|dB[mW]|[mk]W\b")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"\d+|[a-z]+|(?:(?![a-z])[^\W\d_])+")
-_UNITS = {*LENGTH.units, *FREQUENCY.units, *POWER.units}
+_UNITS = {
+    "eirp": {*POWER.units, *FREQUENCY.units},
+    **dict.fromkeys(("allowed", "bandwidth"), FREQUENCY.units.keys()),
+    **dict.fromkeys(("range", "min_range", "height", "radius"), LENGTH.units.keys()),
+}
+_GLUED = re.compile(
+    r"(low|lower|high|upper|min|max|start|stop|end)?(frequency|freq|f)"
+    r"(low|high|min|max|start|stop|end|range)?([kmg]hz)?"
+)
 _LONGEST = 120
 
 
@@ -81,7 +89,7 @@ def rank(role: str, header: str) -> int | None:
         return _position_rank(role, header, core)
     if role in ("low", "high", "frequency"):
         return 0 if _frequency_role(core) == role else None
-    spellings = {"".join(found), "".join(word for word in core if word not in _UNITS)}
+    spellings = {"".join(found), "".join(word for word in core if word not in _UNITS.get(role, ()))}
     spellings |= {re.sub("^(site|station|cell)", "", spelling) for spelling in spellings}
     for place, names in enumerate(vocabulary.NAMES[role]):
         if spellings & known(names):
@@ -115,11 +123,5 @@ def _frequency_role(core: list[str]) -> str | None:
     if not marked and rest not in ({"low"}, {"high"}):
         return None
     if not rest:
-        return "frequency"
+        return None if core == ["f"] else "frequency"
     return next((role for role, names in ends.items() if rest <= names), None)
-
-
-_GLUED = re.compile(
-    r"(low|lower|high|upper|min|max|start|stop|end)?(frequency|freq|f)"
-    r"(low|high|min|max|start|stop|end|range)?([kmg]hz)?"
-)

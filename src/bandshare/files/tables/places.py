@@ -81,8 +81,8 @@ def _coordinates(table: Table) -> Coordinates | None:
     if grid_first and (found := from_x_and_y(table)):
         return found
     for column in table.candidates("position"):
-        geometries = [found for cell in table.columns[column] if (found := WKT.match(cell))]
-        outlines = any(not found[1].upper().startswith("POINT") for found in geometries)
+        geometries = [wkt for cell in table.columns[column] if (wkt := WKT.match(cell))]
+        outlines = any(not wkt[1].upper().startswith("POINT") for wkt in geometries)
         if geometries and ("position" in named or (not by_name and outlines)):
             return _use_geometries(table, column)
     if "position" not in named and (found := from_two_columns(table)):
@@ -202,15 +202,19 @@ def _shape_fault(shape: Shape, zones: bool, prefix: str) -> str:
 
 
 def _remarks(table: Table, faults: dict[int, str], nowhere: np.ndarray) -> set[int]:
-    """Footnotes, totals and comments: rows that read as words, and have no coordinate at all."""
+    """Footnotes, totals and comments: rows without a position that were never meant as places."""
     last_place = next((row for row in reversed(range(len(table))) if row not in faults), 0)
-    remarks, apart = set(), False
+    remarks, doubtful, apart = set(), [], False
     for row in sorted(faults):
-        # Under the table and after an empty row, anything without a position is a footnote.
-        apart |= row > last_place and table.numbers[row] > table.numbers[row - 1] + 1
-        wordy = table.numbers[row] in table.wordy
-        if (nowhere[row] and (apart or wordy)) or (wordy and row > last_place and apart):
+        number, under = table.numbers[row], row > last_place
+        apart |= under and number > table.numbers[row - 1] + 1  # an empty row has ended the table
+        if number in table.marked and (under or nowhere[row]):
             remarks.add(row)
+        elif under and nowhere[row] and (apart or number in table.wordy):
+            remarks.add(row)
+            doubtful.append(table.place(row))
+    if doubtful:
+        table.warn(f"{', '.join(doubtful[:5])}: no position, so taken for a footnote")
     return remarks
 
 

@@ -17,11 +17,15 @@ def to_degrees(x: Floats, y: Floats, crs: str, prefix: str) -> tuple[Floats, Flo
     from pyproj.exceptions import ProjError
 
     try:
-        longitude, latitude = _transformer(crs).transform(x.tolist(), y.tolist())
+        transformer = _transformer(crs)
+        longitude, latitude = transformer.transform(x.tolist(), y.tolist())
     except (ProjError, ValueError):
         raise InputError(
             f"'{crs}' is no known coordinate system; give one such as {prefix}crs EPSG:25831"
         ) from None
+    on_a_grid = transformer.source_crs is not None and transformer.source_crs.is_projected
+    if on_a_grid and len(x) and not (np.hypot(x, y) > 400).any():
+        raise InputError(f"the positions are degrees, not a grid in {crs}; leave out {prefix}crs")
     return np.array(latitude), np.array(longitude)
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from bandshare.core.errors import InputError
@@ -12,7 +12,10 @@ _DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"٫": ".", "
 _QUANTITY = re.compile(r"([+-]?[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:e[+-]?\d+)?) ?([^\d\s.,+-].*)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _NOTHING = {"", "-", "--", "n/a", "na", "#n/a", "null", "\\n"}
+_PLAIN_DECIMAL = re.compile(r"[+-]?\d+([.,])(?:\d{1,2}|\d{4,})(?: ?[a-zA-Z]+)?")
 _LONGEST = 100
+
+UNSURE = "?"  # in place of a decimal mark, where both are in use
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Kind:
 
 def _times(factor: float, names: str) -> dict[str, Callable[[float], float]]:
     # Rounded, so that 3.55 GHz is the channel edge 3550 MHz and not a hair below it.
-    return dict.fromkeys(names.split(), lambda value: round(value * factor, 9))
+    return dict.fromkeys(names.split(), float if factor == 1 else lambda x: round(x * factor, 9))
 
 
 def _from_watts(offset: float, names: str) -> dict[str, Callable[[float], float]]:
@@ -66,6 +69,11 @@ def is_blank(text: str) -> bool:
     return text.lower() in _NOTHING
 
 
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks of the cells, such as 2,5, in which they cannot divide thousands."""
+    return {found[1] for found in map(_PLAIN_DECIMAL.fullmatch, cells) if found}
+
+
 def split_quantity(text: str, decimal: str | None = None) -> tuple[float, str]:
     """The number and the unit of a cell. `decimal` is the file's decimal mark, where known."""
     found = len(text) < _LONGEST and _QUANTITY.fullmatch(tidy(text).strip().lower())
@@ -102,8 +110,8 @@ def _number(text: str, decimal: str | None) -> float:
     if len(marks) == 1 and marks[0] in ".,":
         if not _GROUPED.fullmatch(text) or marks[0] == (decimal or "."):
             return float(text.replace(",", "."))
-        if decimal is None:
-            raise InputError("may have a decimal comma or a thousands comma")
+        if decimal in (None, UNSURE):
+            raise InputError("may have a decimal mark or a thousands mark")
     if not marks:
         return float(text)
     whole, fraction = text, "0"

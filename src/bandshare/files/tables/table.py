@@ -19,10 +19,11 @@ T = TypeVar("T")
 _NAMED_POSITION = ("latitude", "longitude", "position", "x", "y")
 _ROLE_SPELLINGS = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
 _NOTE = re.compile(
-    r"(?i)[*#†©(]|//|--|(notes?|sources?|(grand |sub)?totals?|sum|summe|count|generated|exported"
-    r"|printed|updated|end of|quelle|fuente|fonte|nota|razem|uwag[ai]|источник|итого)\b"
+    r"(?i)[*†©]|#(?!\d)|//|--|(notes?|sources?|(grand |sub)?totals?|sum|summe|count|generated"
+    r"|exported|printed|updated|end of|quelle|fuente|fonte|nota|razem|uwag[ai]|источник|итого)\b"
     r"|注|备注|出典|合計|合计"
 )
+_DIGIT = re.compile(r"\d")
 _ROWS_AT_ONCE = 10_000
 
 
@@ -41,7 +42,8 @@ class Table:
     typed: bool = True
     decimal: str | None = None  # the mark that the coordinates use
     overlong: set[int] = field(default_factory=set)  # numbers of rows wider than the header
-    wordy: set[int] = field(default_factory=set)  # numbers of rows that may be remarks
+    marked: set[int] = field(default_factory=set)  # of rows that begin like a note or a total
+    wordy: set[int] = field(default_factory=set)  # of rows that read like a sentence
     chosen: dict[str, int | None] = field(default_factory=dict)  # by the user
     units: dict[str, str] = field(default_factory=dict)  # by the user
     taken: dict[str, str] = field(default_factory=dict)  # what was read from where, in words
@@ -83,11 +85,10 @@ class Table:
 
     def column(self, role: str, *, first: bool = False) -> int | None:
         """The column of a role. Two that fit as well but differ are an error, unless `first`."""
-        best, *others = self.candidates(role) or [None]
-        if best is None:
+        if not (candidates := self.candidates(role)):
             return None
+        best, *others = candidates
         for other in () if first else others:
-            assert other is not None
             as_good = rank(role, self.header[other]) == rank(role, self.header[best])
             if as_good and self.columns[other] != self.columns[best]:
                 raise self.two_candidates(role, best, other)
@@ -116,8 +117,9 @@ class Table:
             try:
                 values[text] = None if is_blank(text) else parse(text)
             except InputError as fault:
+                place = self.place(cells.index(text))
                 raise InputError(
-                    f"{self.place(cells.index(text))}, {self.title(column)}: {shown(text)} {fault}; "
+                    f"{place}, {self.title(column)}: {shown(text)} {fault}; "
                     f"{fix}, or leave the column out with {self.flag(role, '')}"
                 ) from None
         return [values[text] for text in cells]
@@ -139,6 +141,8 @@ def label_of(file: TableFile) -> str:
 
 def read_table(file: TableFile, roles: Sequence[str], prefix: str = "--") -> Table:
     """`roles` are those wanted besides the position. Callers put the file's name on errors."""
+    if file.axes not in (None, "lat-lon", "lon-lat"):
+        raise InputError(f"{prefix}axes is '{file.axes}'; give lat-lon or lon-lat")
     given = _given_roles(file, roles, prefix)
     named = [given[role] for role in _NAMED_POSITION if given.get(role)]
     source = open_source(file, named, prefix)
@@ -199,10 +203,16 @@ def _header(grid: Grid, named: Sequence[str]) -> tuple[list[str], int]:
     if not fit and any(re.fullmatch(r"[+-]?\d+[.,]\d+", cell) for cell in header):
         return [""] * len(header), 0
     below = [cell.strip() for _, cells in grid.head[place + 1 : place + 2] for cell in cells]
-    if sum(map(_is_subheading, below)) >= 2 and not any(map(str.isdigit, "".join(below))):
+    marks = [cell == "-" or _is_subheading(cell) for cell in below if cell]
+    if (
+        len(marks) > 1
+        and marks[0]
+        and 2 * sum(marks) > len(marks)
+        and not _DIGIT.search("".join(below))
+    ):
         width = max(len(header), len(below))
         header, below = header + [""] * width, below + [""] * width
-        return [f"{header[i]} {below[i]}".strip() for i in range(width)], place + 2
+        return [f"{header[i]} {below[i].strip('-')}".strip() for i in range(width)], place + 2
     return header, place + 1
 
 
@@ -240,7 +250,9 @@ def _note_oddities(table: Table, row: Row) -> bool:
     lead = next(filter(None, map(str.strip, cells)), "").strip("\x1a")
     if len(cells) > len(table.header) and "".join(cells[len(table.header) :]).strip():
         table.overlong.add(number)
-    alone = len(cells) - cells.count("") == 1
-    if _NOTE.match(lead) or (alone and (lead.count(" ") > 2 or ":" in lead or lead[-1:] in ".。")) or (len(cells) < len(table.header) and " " in lead and not table.typed):
+    sparse = len(cells) - cells.count("") == 1 or len(cells) < len(table.header)
+    if _NOTE.match(lead):
+        table.marked.add(number)
+    elif sparse and (lead.count(" ") > 2 or lead.endswith((".", "。")) or ": " in lead):
         table.wordy.add(number)
     return bool(lead)

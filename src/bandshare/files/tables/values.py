@@ -8,7 +8,15 @@ import numpy as np
 from bandshare.core.arrays import Floats
 from bandshare.core.errors import InputError, suggestion
 from bandshare.files.tables.headers import unit_in
-from bandshare.files.tables.quantities import FREQUENCY, Kind, convert, split_quantity, tidy
+from bandshare.files.tables.quantities import (
+    FREQUENCY,
+    UNSURE,
+    Kind,
+    convert,
+    decimal_marks,
+    split_quantity,
+    tidy,
+)
 from bandshare.files.tables.table import Table
 
 Span = tuple[float, float]
@@ -31,6 +39,14 @@ def stated_unit(table: Table, role: str, column: int, kind: Kind) -> str:
     return unit
 
 
+def _decimal_mark(table: Table, column: int) -> str | None:
+    """What tells 1,500 and 1.500 apart: the column's other cells, or else the coordinates."""
+    marks = decimal_marks(set(table.columns[column]))
+    if "," in marks and (table.typed or "." in marks or table.decimal == "."):
+        return UNSURE
+    return marks.pop() if marks else table.decimal
+
+
 def numbers(
     table: Table, role: str, kind: Kind, within: Span, *, whole: bool = False, usual: float = 0
 ) -> Floats | None:
@@ -42,10 +58,11 @@ def numbers(
     if column is None:
         return None
     unit = stated_unit(table, role, column, kind)
+    decimal = _decimal_mark(table, column)
     bare: list[float] = []
 
     def parse(text: str) -> float:
-        value, own = split_quantity(text, table.decimal)
+        value, own = split_quantity(text, decimal)
         if not own and not unit and value:
             bare.append(value)
         value = convert(value, own or unit, kind)
@@ -107,27 +124,26 @@ def frequency_spans(table: Table, role: str, near_mhz: Span) -> list[list[Span] 
     column = table.column(role)
     if column is None:
         return None
-    unit = stated_unit(table, role, column, FREQUENCY)
+    unit, decimal = stated_unit(table, role, column, FREQUENCY), _decimal_mark(table, column)
 
     def parse(text: str) -> list[tuple[float, float, str]]:
-        found = spans(text, table.decimal)
+        found = spans(text, decimal)
         for _, high, own in found:
             convert(high, own or unit, FREQUENCY)
         return found
 
     cells = table.parsed(role, column, parse, "write it like 3625, 3.6 GHz or 3550-3650 MHz")
-    bare = [(low, high) for cell in cells for low, high, own in cell or () if not own]
+    distinct = dict(zip(table.columns[column], cells, strict=True))
+    bare = [(low, high) for cell in distinct.values() for low, high, own in cell or () if not own]
     unit = unit or _likely_unit(bare, near_mhz)
     if bare:
         table.taken[role] += f" in {unit[:-2].upper().replace('K', 'k')}Hz"
-    return [
-        cell
-        and [
-            (convert(a, own or unit, FREQUENCY), convert(b, own or unit, FREQUENCY))
-            for a, b, own in cell
-        ]
-        for cell in cells
-    ]
+
+    def in_mhz(low: float, high: float, own: str) -> Span:
+        return convert(low, own or unit, FREQUENCY), convert(high, own or unit, FREQUENCY)
+
+    found = {text: [in_mhz(*span) for span in cell] for text, cell in distinct.items() if cell}
+    return [found.get(text) for text in table.columns[column]]
 
 
 def _likely_unit(bare: list[Span], near_mhz: Span) -> str:

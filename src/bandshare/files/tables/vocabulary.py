@@ -2,14 +2,16 @@
 
 LATITUDE = """latitude lat latitud latitudine latitudes lattitude latitute latdd latdec breite
 breitengrad breedte breedtegraad breddegrad szer szerokosc sirka szelesseg enlem leveysaste lintang
-широта πλατος 緯度 纬度 北緯 北纬 위도 العرض ละติจูด अक्षांश vido"""
+широта πλατος 緯度 纬度 北緯 北纬 南緯 南纬 위도 العرض ละติจูด अक्षांश vido"""
 LONGITUDE = """longitude lon long lng longitud longitudine longitudes longtitude longitute londd
 longdd londec lange laenge langengrad laengengrad lengte lengtegraad lengdegrad laengdegrad dl dlug
 dlugosc delka hosszusag boylam pituusaste bujur долгота довгота μηκος 経度 經度 经度 東経 東經
-东经 경도 الطول ลองจิจูด देशांतर kinhdo"""
+东经 西経 西经 경도 الطول ลองจิจูด देशांतर kinhdo"""
 # Headers under which the letter O is the east or the west.
 O_IS_EAST = "lange laenge langengrad laengengrad lengte lengtegraad"
 O_IS_WEST = "longitud longitude longitudine"
+# Words by which a header says that its unsigned numbers are negative.
+NEGATIVE = {"latitude": "s south 南緯 南纬", "longitude": "w west 西経 西经"}
 
 PARTS = {
     "degrees": "degrees degree deg d grad grados graus gradi degres stopnie градусы 度 도",
@@ -81,9 +83,9 @@ NAMES = {
 
 FREQUENCY = """frequency frequencies freq f frequenz frequence frecuencia frequencia frequenza
 frequentie czestotliwosc frekvens frekans частота 周波数 频率 頻率 주파수"""
-LOW = """low lower lowest lo min minimum start from begin bottom unten untere von inferior inferieure
-inferiore minima inicial desde basse debut dolna od нижняя от 下限 开始 開始 起始 하한"""
-HIGH = """high higher highest hi upper max maximum stop end to top oben obere bis superior superieure
-superiore maxima final hasta haute fin gorna do верхняя до 上限 结束 終了 终止 상한"""
+LOW = """low lower lowest lo min minimum start from begin bottom unten untere von inferior
+inferieure inferiore minima inicial desde basse debut dolna od нижняя от 下限 开始 開始 起始 하한"""
+HIGH = """high higher highest hi upper max maximum stop end to top oben obere bis superior
+superieure superiore maxima final hasta haute fin gorna do верхняя до 上限 结束 終了 终止 상한"""
 FREQUENCY_FILLER = """range ranges band edge limit bound center centre central carrier assigned
 operating protected rx receive transmit channel 中心 范围"""

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from bandshare.files.tables import workbook_process
 from bandshare.files.tables.source import Grid, Row, cell_text
 
 _SECONDS = 300
+_OVERFLOW = re.compile(rb"memory allocation|MemoryError|limit exceeded|capacity overflow")
 
 
 def read_workbook(content: bytes) -> list[Grid]:
@@ -22,7 +24,7 @@ def read_workbook(content: bytes) -> list[Grid]:
         process = subprocess.run(command, input=content, capture_output=True, timeout=_SECONDS)
     except subprocess.TimeoutExpired:
         raise InputError("the workbook takes too long to read; save the sheet as CSV") from None
-    if process.returncode == workbook_process.TOO_LARGE or b"memory" in process.stderr.lower():
+    if process.returncode == workbook_process.TOO_LARGE or _OVERFLOW.search(process.stderr):
         raise InputError(
             f"the workbook is over the limit of {limits.ROWS:,} rows, {limits.ARRAY_CELLS:,} "
             "cells or its memory; delete stray cells far from the table, or save the sheet as CSV"
