@@ -37,6 +37,8 @@ class Array:
     def read(self, value: Any) -> NDArray[Any]:
         array = self._numbers(value)
         limits.require_within("the number of entries", array.size, limits.ARRAY_CELLS)
+        if array.dtype.kind == "f":  # a narrower float would overflow on the limits below
+            array = array.astype(np.float64, copy=False)
         _reject(array, ~np.isfinite(array), "must be a finite number")
         if self.kind == "integer":
             _reject(array, array != np.floor(array), "must be a whole number")
