@@ -25,7 +25,7 @@ def warm_up():
 
 
 def against_cvxpy(quick):
-    problems = draws(1, channels=2) if quick else draws(5)
+    problems = draws(1, channels=2) if quick else draws(3)
     ours = measure(default_solver, problems, warm_up=warm_up())
     theirs = measure(peers.crtp_in_cvxpy, problems, warm_up=draws(1, links=2, channels=1))
     pairs = list(zip(ours, theirs, strict=True))

@@ -155,7 +155,8 @@ class BranchAndPrice:
     def _mix(self, node: _Node) -> Mix | None:
         if self._master is None:
             self._master = Master(self._search.network, self._pools, np.flatnonzero(self._priced))
-        reach = node.radius * (node.centre + self._price_step)
+        step = max(self._price_step, 0.5 * node.centre[self._priced].mean())
+        reach = node.radius * (node.centre + step)
         return self._master.solve(
             node.ranges, np.maximum(node.centre - reach, 0), node.centre + reach
         )
@@ -167,6 +168,8 @@ class BranchAndPrice:
             done = promised < 0.1 or node.rounds >= _INEXACT_ROUNDS
             self._closed = node.bound if done else self._closed
             return done
+        if mix.traded > 0.3 * (node.bound - self._search.value) and node.idle_rounds < 2:
+            return False  # the best prices lie outside the box
         parts = []
         if node.rounds and promised < 0.5:
             parts = halves(self._pools, node.ranges, mix)

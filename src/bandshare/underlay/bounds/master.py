@@ -19,6 +19,7 @@ class Mix(NamedTuple):
     prices: Floats
     columns: list[Ints]  # those in use, for each block
     weights: list[Floats]
+    traded: float  # the worth of the limits bought and sold, which is 0 unless the box binds
 
 
 class Columns:
@@ -96,7 +97,8 @@ class Master:
         weights = [amount[numbers] for numbers in self._numbers]
         used = [np.flatnonzero(weight > 1e-7) for weight in weights]
         weights = [weight[columns] for weight, columns in zip(weights, used, strict=True)]
-        return Mix(-highs.getObjectiveValue(), prices, used, weights)
+        traded = float(np.abs(trade_costs) @ amount[: len(trade_costs)])
+        return Mix(-highs.getObjectiveValue(), prices, used, weights, traded)
 
     def _add_new_columns(self) -> int:
         for number, (pool, numbers) in enumerate(zip(self._pools, self._numbers, strict=True)):
