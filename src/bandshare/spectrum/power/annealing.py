@@ -13,7 +13,7 @@ from bandshare.spectrum.power.polish import polish
 from bandshare.spectrum.power.scene import Scene, totals_of
 from bandshare.spectrum.search.budget import Budget
 
-_SECONDS_PER_WORK = 8e-9
+_SECONDS_PER_WORK = 1e-8
 _LONGEST_CALL = 2_000_000  # in work
 _SHORTEST_CALL = 4000
 _STAGES = 40  # the fewest temperatures in a round
@@ -21,19 +21,20 @@ _STAGES = 40  # the fewest temperatures in a round
 _FIRST_ROUND, _LONGEST_ROUND, _ROUND_GROWTH = 2, 2048, 4
 _HOT, _COLD, _FROZEN = 0.1, 0.008, 1e-5  # as shares of what one disc is worth
 _FREEZING = 0.9  # the share of a round after which it falls from cold to frozen
-_SOFTEST, _SHARPEST = 0.12, 0.02  # of the minimum, as shares of it
+_SOFTEST, _SHARPEST = 0.2, 0.03  # of the minimum, as shares of it
+_BEFORE_POLISH = 0.97
 _SETTLED = 1e-5  # a component this near its ceiling is left alone
 
 
 class Annealer:
-    """Keeps the best ranges found for each component. Its steps yield their nominal seconds."""
+    """Keeps the best ranges found for each component. It yields after each short step."""
 
     def __init__(self, scene: Scene, start: Floats | None, rng: np.random.Generator) -> None:
         self._scene, self._rng, self._stream = scene, rng, new_stream(rng)
         self.radius = scene.rules.pinned.copy() if start is None else start
-        self.values = scene.values(totals_of(self.radius))
+        self._take_stock()
 
-    def first_fit(self) -> Iterator[float]:
+    def first_fit(self) -> Iterator[None]:
         """Hand out a channel to each user in turn, the least crowded first, while any fits."""
         scene = self._scene
         discs = discs_from(scene, self.radius)
@@ -43,32 +44,35 @@ class Annealer:
             before, waiting = discs.count[users], users
             while len(waiting):
                 waiting = waiting[fill(scene.rules, scene.near, discs, waiting, _LONGEST_CALL) :]
-                self.values = scene.values(discs.total)
-                yield 0.0
+                self._take_stock()
+                yield
             users = users[discs.count[users] > before]
 
-    def rounds(self, budget: Budget, ceilings: Floats) -> Iterator[float]:
+    def rounds(self, budget: Budget, ceilings: Floats) -> Iterator[None]:
         """`ceilings` bounds each component, and may fall meanwhile."""
         scene, length, number = self._scene, _FIRST_ROUND, 0
         seconds_per_move = 0.0
         while budget.lasts() and len(users := self._unsettled_users(ceilings)):
-            moves = length * np.count_nonzero(scene.rules.cap[users])
+            shape, discs = self._shape(number), discs_from(scene, self.radius)
+            movers = self._critical(discs, users) if shape == SOFT_MINIMUM else users
+            moves = length * max(np.count_nonzero(scene.rules.cap[movers]), 1.0)
             if 3 * moves * seconds_per_move > budget.left:
                 moves = math.inf  # one long round gains more than this and a stub
-            # The soft minimum cannot tell how to serve a user who has nothing; the logarithm can.
-            serve_first = number < 2 or (number % 2 == 0 and self.values.min() == 0)
-            shape = SOFT_MINIMUM if scene.utility == "min" and not serve_first else LOGARITHMIC
-            shape = LINEAR if scene.utility == "sum" else shape
-            began, discs = budget.used, discs_from(scene, self.radius)
-            done = yield from self._cool(
-                discs, users, shape, moves, budget.part(0.97 * budget.left)
-            )
+            began, share = budget.used, budget.part(_BEFORE_POLISH * budget.left)
+            done = yield from self._cool(discs, users, shape, moves, share)
             seconds_per_move = (budget.used - began) / max(done, 1)
             self._keep(discs.radius, ties=shape != SOFT_MINIMUM)
-            radius, seconds = polish(scene, discs.radius, self._critical(discs, users), budget)
+            radius = polish(scene, discs.radius, self._critical(discs, users), budget)
             self._keep(radius, ties=False)
-            yield seconds
+            yield
             length, number = min(length * _ROUND_GROWTH, _LONGEST_ROUND), number + 1
+
+    def _shape(self, round_number: int) -> int:
+        if self._scene.utility != "min":
+            return LINEAR if self._scene.utility == "sum" else LOGARITHMIC
+        # A fair allocation is a good start, and the logarithm is better at serving everybody.
+        unserved = self.values.min() == 0 and round_number % 2 == 0
+        return LOGARITHMIC if round_number < 1 or unserved else SOFT_MINIMUM
 
     def _unsettled_users(self, ceilings: Floats) -> Ints:
         scene = self._scene
@@ -77,14 +81,13 @@ class Annealer:
         elif scene.utility == "sum":
             unsettled = self.values < ceilings * (1 - _SETTLED)
         else:
-            unsettled = self.values < ceilings - _SETTLED * np.bincount(
-                scene.component, scene.weight
-            )
+            weights = np.bincount(scene.component, scene.weight)
+            unsettled = self.values < ceilings - _SETTLED * weights
         return np.flatnonzero(unsettled[scene.component] & (scene.reach > 0))
 
     def _cool(
         self, discs: Discs, users: Ints, shape: int, moves: float, budget: Budget
-    ) -> Generator[float, None, int]:
+    ) -> Generator[None, None, int]:
         """One round, over so many moves or the whole budget, whichever ends first."""
         scene, done, progress, work = self._scene, 0, 0.0, _SHORTEST_CALL
         goal, movers = self._goal(discs, shape), users
@@ -95,7 +98,7 @@ class Annealer:
             done += anneal(scene.rules, scene.near, discs, goal, movers, heat, self._stream, work)
             seconds = work * _SECONDS_PER_WORK + 5e-5
             budget.spend(seconds)
-            yield 0.0
+            yield
             before, progress = progress, max(done / moves, budget.used / budget.seconds)
             pace = 1 / _STAGES / max(progress - before, 0.1 / _STAGES)
             work = int(min(max(work * pace, _SHORTEST_CALL), _LONGEST_CALL))
@@ -116,16 +119,15 @@ class Annealer:
         """A goal that weighs the poorest users most, and the users who can help them."""
         scene = self._scene
         level = discs.total[users] / scene.weight[users]
-        typical = (scene.reach**2 / scene.weight)[users].min()
-        typical = max(
-            self.values.min(), level[level > 0].min(initial=typical * 1e9) / 2, typical / 16
-        )
+        small_disc = (scene.reach**2 / scene.weight)[users].min() / 16
+        poorest_served = level[level > 0].min() if level.any() else 0.0
+        typical = max(self.values.min(), poorest_served / 2, small_disc)
         softness = typical * _SOFTEST * (_SHARPEST / _SOFTEST) ** progress
         pull = np.exp((level.min() - level) / softness)
         poor = np.zeros(len(scene.weight), bool)
         poor[users[pull > 1e-3]] = True
         offset = level.min() - softness * math.log(pull.sum() / min(len(users), 20))
-        goal = Goal(SOFT_MINIMUM, scene.weight, offset, softness, np.full(len(poor), typical / 4))
+        goal = Goal(SOFT_MINIMUM, scene.weight, offset, softness, np.full(len(poor), typical))
         return goal, np.flatnonzero(self._with_neighbours(poor))
 
     def _critical(self, discs: Discs, users: Ints) -> Ints:
@@ -144,7 +146,11 @@ class Annealer:
         values = self._scene.values(totals_of(radius))
         better = values >= self.values if ties else values > self.values
         self.radius = np.where(better[self._scene.component, None], radius, self.radius)
-        self.values = np.maximum(values, self.values)
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        self.totals = totals_of(self.radius)
+        self.values = self._scene.values(self.totals)
 
 
 def _temperature(progress: float) -> float:

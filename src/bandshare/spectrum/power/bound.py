@@ -1,52 +1,94 @@
 """A proved bound under power control, tightened by rounds of prices and new cliques."""
 
+import itertools
+import math
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from bandshare.core.arrays import Floats, Ints
+from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.core.random import new_stream
 from bandshare.spectrum.power.chained_lp import ChainedLp, Descent, bounds
-from bandshare.spectrum.power.cliques import Finder, find_cliques, found, new_finder
-from bandshare.spectrum.power.ladders import TICK_BITS, ladders_of, rungs_at
-from bandshare.spectrum.power.relaxation import Cliques, Relaxation
+from bandshare.spectrum.power.cliques import find_cliques, found, new_finder
+from bandshare.spectrum.power.ladders import TICK_BITS, Rungs, ladders_of, rungs_at
+from bandshare.spectrum.power.relaxation import Cliques, held_at_feet, relaxation
 from bandshare.spectrum.power.scene import Scene
+from bandshare.spectrum.power.utilities import UTILITIES
 
-_SECONDS_PER_ENTRY = 2e-9  # nominal: of one iteration
-_SECONDS_PER_VISIT = 4e-9  # of the search for cliques
+_SECONDS_PER_ENTRY = 2.5e-9  # nominal: of one iteration
+_SECONDS_PER_VISIT = 6e-9  # of the search for cliques
 _WORK_PER_CALL = 10_000_000
 _MOST_KEYS = 2_000_000  # in all cliques together
-_FIRST_STRIDE = 1 << (TICK_BITS - 2)
-_ITERATIONS = 100
+_FIRST_STRIDE = 1 << (TICK_BITS - 4)
+_ITERATIONS = 40
 _PATIENCE = 3  # rounds for which a clique may go without a price
+_FIRST_FOCUS, _STEPS_IN_FOCUS = 80, 150
+_ROUNDS_AT_A_LEVEL = 6
 _ABOVE = 1 + 1e-6
 
 
-class Bounder:
-    """Lowers `ceilings`, which bound the value of each component at every moment."""
+def tighten(
+    scene: Scene, ceilings: Floats, totals: Callable[[], Floats], rng: np.random.Generator
+) -> Iterator[float]:
+    """Lower `ceilings`, which bound the value of each component at every moment.
 
-    def __init__(self, scene: Scene, ceilings: Floats, rng: np.random.Generator) -> None:
+    Yields nominal seconds after each short step. `totals` gives the users' rewards so far.
+    """
+    everyone = np.ones(len(scene.component), bool)
+
+    def least_worth() -> float:
+        return float(scene.worth(totals()).min())
+
+    if scene.utility != "min" or len(everyone) <= _FIRST_FOCUS:
+        yield from _Bounder(scene, everyone, ceilings, rng).steps(least_worth)
+        return
+    # The minimum over any users bounds the minimum over all, and one crowd usually decides it.
+    for attempt in itertools.count():
+        poorest = int(scene.worth(totals()).argmin())
+        crowd = _crowd_around(scene, poorest, _FIRST_FOCUS * 2 ** (attempt % 4) // 2)
+        steps = _Bounder(scene, crowd, ceilings, rng).steps(least_worth)
+        yield from itertools.islice(steps, _STEPS_IN_FOCUS * (attempt + 1))
+        yield 1e-3 + 1e-7 * scene.rules.cap.size
+
+
+def _crowd_around(scene: Scene, user: int, size: int) -> Bools:
+    points = scene.problem.points
+    crowd = np.zeros(len(points), bool)
+    crowd[np.argsort(((points - points[user]) ** 2).sum(1), kind="stable")[:size]] = True
+    return crowd
+
+
+class _Bounder:
+    """The relaxation of some users, and its latest solution."""
+
+    def __init__(
+        self, scene: Scene, users: Bools, ceilings: Floats, rng: np.random.Generator
+    ) -> None:
         self._scene, self._ceilings, self._rng, self._stream = scene, ceilings, rng, new_stream(rng)
-        self._ladders = ladders_of(scene)
+        self._ladders, self._finder = ladders_of(scene, users), new_finder(len(users))
         self._cliques = Cliques(*np.zeros((2, 0), np.int64))
-        self._rungs = rungs_at(self._ladders, self._cliques.key)
+        self._rungs = self._feet = rungs_at(self._ladders, self._cliques.key)
         self._idle = np.zeros(0, np.int64)
         self._point, self._prices = self._ladders.most.copy(), np.zeros(0)
         self._stride, self._balance = _FIRST_STRIDE, 1.0
 
-    def steps(self, least_value: Callable[[], float]) -> Iterator[float]:
-        """Yields nominal seconds. `least_value` is that of the poorest component so far."""
+    def steps(self, least_worth: Callable[[], float]) -> Iterator[float]:
         scene = self._scene
         if not len(self._ladders.user):
             return
-        relaxation, finder = Relaxation(scene, self._ladders), new_finder(len(scene.component))
+        utility = UTILITIES[scene.utility](scene, self._ladders)
         covered = np.unique(scene.component[self._ladders.user])
-        recent, iterations = [], _ITERATIONS
+        recent, iterations, aim, level = [], _ITERATIONS, _Aim(), 0.0
         while True:
-            fresh = yield from self._separate(finder)
-            added = self._renew(fresh)
-            level = least_value() * _ABOVE if scene.utility == "min" else 0.0
-            lp = relaxation.programme(self._rungs, self._cliques, level)
+            fresh = yield from self._separate(self._rungs, self._point, self._stride)
+            if len(self._point) > len(self._rungs.key):
+                # Cliques of the smallest discs decide who can be served at all.
+                held = held_at_feet(utility, self._rungs, self._point)
+                fresh += yield from self._separate(self._feet, held, 1 << TICK_BITS)
+            if scene.utility == "min":
+                level = aim.level(least_worth(), self._ceilings.min())
+            added = self._renew(fresh, utility.require(level, self._stride))
+            lp = relaxation(utility, self._rungs, self._cliques)
             yield 1e-3 + 1e-7 * lp.rows.nnz
             yield from self._descend(lp, iterations)
             proved = np.maximum(bounds(lp, self._prices, len(self._ceilings)), level)
@@ -58,34 +100,36 @@ class Bounder:
                 self._stride, recent = max(self._stride // 2, 1), []
                 iterations = min(int(iterations * 1.2), 10 * _ITERATIONS)
 
-    def _separate(self, finder: Finder) -> Generator[float, None, Cliques]:
-        held = self._point[: len(self._rungs.key)]
-        seeds = self._rng.permutation(np.flatnonzero(held[self._rungs.first[:-1]] > 0.01))
-        seeds = np.tile(seeds, int(np.clip(1000 // max(len(seeds), 1), 1, 8)))
-        sizes, keys = [seeds[:0]], [seeds[:0]]
-        room = _MOST_KEYS - len(self._cliques.key)
-        graph = self._ladders, self._scene.near, self._rungs
+    def _separate(
+        self, rungs: Rungs, held: Floats, stride: int
+    ) -> Generator[float, None, list[Cliques]]:
+        """Cliques that the solution overfills."""
+        seeds = self._rng.permutation(np.flatnonzero(held[rungs.first[:-1]] > 0.01))
+        if stride < 1 << TICK_BITS:
+            seeds = np.tile(seeds, int(np.clip(1000 // max(len(seeds), 1), 1, 8)))
+        batches, room = [], _MOST_KEYS - len(self._cliques.key)
+        graph = self._finder, self._ladders, self._scene.near, rungs
         while len(seeds) and room > 0:
-            seeds = seeds[find_cliques(finder, *graph, held, seeds, self._stride, self._stream) :]
-            size, key, work = found(finder)
-            sizes.append(size)
-            keys.append(key)
+            seeds = seeds[find_cliques(*graph, held, seeds, stride, self._stream) :]
+            size, key, work = found(self._finder)
+            batches.append(Cliques(size, key))
             room -= len(key)
             yield 1e-4 + work * _SECONDS_PER_VISIT
-        return Cliques(np.concatenate(sizes), np.concatenate(keys))
+        return batches
 
-    def _renew(self, fresh: Cliques) -> int:
+    def _renew(self, fresh: list[Cliques], other_keys: Ints) -> int:
         """Swap idle cliques for fresh ones, carry the solution over, and count the newcomers."""
         old, before = len(self._idle), self._rungs
         own_prices, prices = np.split(self._prices, [len(self._prices) - old])
-        size, key = map(np.concatenate, zip(self._cliques, fresh, strict=True))
-        idle = np.append(np.where(prices > 0, 0, self._idle + 1), 0 * fresh.size)
+        size, key = map(np.concatenate, zip(self._cliques, *fresh, strict=True))
+        zeros = 0 * size[old:]
+        idle = np.append(np.where(prices > 0, 0, self._idle + 1), zeros)
         kept = np.zeros(len(size), bool)
         kept[np.unique(_fingerprints(Cliques(size, key)), return_index=True)[1]] = True
         kept &= idle < _PATIENCE
         self._cliques, self._idle = Cliques(size[kept], key[np.repeat(kept, size)]), idle[kept]
-        self._prices = np.append(own_prices, np.append(prices, 0 * fresh.size)[kept])
-        self._rungs = rungs_at(self._ladders, self._cliques.key)
+        self._prices = np.append(own_prices, np.append(prices, zeros)[kept])
+        self._rungs = rungs_at(self._ladders, np.append(self._cliques.key, other_keys))
         within = np.searchsorted(before.key, self._rungs.key, side="right") - 1
         self._point = np.append(self._point[within], self._point[len(before.key) :])
         return int(kept[old:].sum())
@@ -102,6 +146,21 @@ class Bounder:
             yield 3e-4 + count * descent.work_per_iteration * _SECONDS_PER_ENTRY
         self._point, self._prices = descent.point, descent.prices
         self._balance = descent.next_balance()
+
+
+class _Aim:
+    """The level that "min" tries to refute. A higher one is easier, and worth less."""
+
+    def __init__(self) -> None:
+        self._level, self._share, self._rounds = math.inf, 0.25, 0
+
+    def level(self, reached: float, ceiling: float) -> float:
+        self._rounds += 1
+        refuted = ceiling <= self._level
+        if refuted or self._rounds > _ROUNDS_AT_A_LEVEL:
+            self._share = min(2 * self._share, 1) if refuted else max(self._share / 2, 1 / 16)
+            self._level, self._rounds = ceiling - self._share * (ceiling - reached), 0
+        return max(self._level, reached * _ABOVE)
 
 
 def _fingerprints(cliques: Cliques) -> Ints:

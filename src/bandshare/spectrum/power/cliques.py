@@ -139,7 +139,7 @@ def _lower(finder: Finder, ladders: Ladders, near: Neighbours, stride: int) -> N
             for link in range(near.first[user], near.first[user + 1]):
                 theirs = finder.member_range[near.user[link]]
                 if theirs >= 0:
-                    needed = near.distance[link] * _OVERLAP - theirs
+                    needed = _to_overlap(near.distance[link], theirs)
                     finder.needed[user] = max(finder.needed[user], needed)
             spare = finder.member_tick[place] - _lowest_tick(finder, ladders, ladder, stride)
             finder.member_tick[place] -= int(max(spare, 0) // stride * share) * stride
@@ -176,7 +176,7 @@ def _join(
     finder.counters[_MEMBERS], count = members + 1, 0
     for link in range(near.first[user], near.first[user + 1]):
         rival = near.user[link]
-        needed = near.distance[link] * _OVERLAP - finder.member_range[user]
+        needed = _to_overlap(near.distance[link], finder.member_range[user])
         if members == 0:
             finder.met[rival], finder.needed[rival] = 1, needed
             finder.candidate[count] = ladders.number[rival, ladders.group[ladder]]
@@ -194,6 +194,12 @@ def _join(
                 finder.candidate[kept] = other
                 kept += 1
     finder.counters[_CANDIDATES] = kept
+
+
+@subkernel
+def _to_overlap(distance: float, theirs: float) -> float:
+    """The range to pass. Users at one position overlap at any range that earns a reward."""
+    return distance * _OVERLAP - theirs if distance > 0 else -1.0
 
 
 @subkernel

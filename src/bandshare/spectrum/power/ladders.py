@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bandshare.core.arrays import Floats, Ints
+from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.spectrum.power.scene import Scene
 
 TICK_BITS = 20  # a rung's key is its ladder's number, and then this many bits of tick
@@ -27,10 +27,10 @@ class Ladders(NamedTuple):
     capacity: Floats  # of a clique of this ladder's group
 
 
-def ladders_of(scene: Scene) -> Ladders:
-    """A user without neighbours needs none."""
-    rules, guard = scene.rules, _guard_channels(scene)
-    is_open = (rules.cap > 0) & (scene.sizes > 1)[scene.component, None]
+def ladders_of(scene: Scene, users: Bools) -> Ladders:
+    """For these users, except that one without neighbours needs none."""
+    rules, guard = scene.rules, guard_channels(scene)
+    is_open = (rules.cap > 0) & (users & (scene.sizes > 1)[scene.component])[:, None]
     user, channel = np.nonzero(is_open)
     groups = _channel_groups(scene, merged=guard > 0)
     if np.bincount(scene.component, is_open.any(1)) @ (groups.max(1) + 1) > _MOST_LADDERS:
@@ -62,7 +62,7 @@ def ladders_of(scene: Scene) -> Ladders:
     )
 
 
-def _guard_channels(scene: Scene) -> int:
+def guard_channels(scene: Scene) -> int:
     """The fewest channels that must lie empty between those of two overlapping users."""
     channels = len(scene.rules.window_end)
     emptied = scene.rules.window_end - np.arange(channels) - 1
@@ -85,12 +85,22 @@ def _channel_groups(scene: Scene, merged: bool) -> Ints:
     return groups
 
 
+def keys_below(ladders: Ladders, ranges: Floats, stride: int) -> Ints:
+    """The key of the last tick of each ladder that is under a range, or else of its foot."""
+    above_foot = np.minimum(ranges, ladders.cap) * (1 - 1e-12) - ladders.least
+    strides = above_foot / np.maximum(ladders.tick * stride, 1e-200)
+    tick = np.clip(strides, 0, 2**TICK_BITS // stride - 1).astype(np.int64) * stride
+    return np.arange(len(ladders.user)) << TICK_BITS | tick
+
+
 class Rungs(NamedTuple):
     """In order of key. Each ladder has a rung at tick 0."""
 
     key: Ints
     ladder: Ints
     first: Ints  # of each ladder, and then the number of rungs
+    low: Floats  # the ends of its interval
+    high: Floats
     reward: Floats  # what the top of its interval earns over the top of the one below
 
 
@@ -102,5 +112,5 @@ def rungs_at(ladders: Ladders, keys: Ints) -> Rungs:
     low = ladders.least[ladder] + (key - feet[ladder]) * ladders.tick[ladder]
     high = np.roll(low, -1)
     high[first[1:] - 1] = ladders.cap
-    low[first[:-1]] = 0
-    return Rungs(key, ladder, first, (high - low) * (high + low))
+    below = np.where(key == feet[ladder], 0, low)
+    return Rungs(key, ladder, first, low, high, (high - below) * (high + below))

@@ -23,6 +23,7 @@ from bandshare.spectrum.power.scene import Rules
 
 LINEAR, LOGARITHMIC, SOFT_MINIMUM = range(3)
 _MOVE_WORK = 40  # the fixed cost of a move, in neighbours visited
+_STEEPEST = 2.5  # the depth, in softnesses, past which the soft minimum is straight
 _NEWCOMERS = 12  # the users invited into the space that one disc leaves
 
 
@@ -140,8 +141,8 @@ def _some_range(
 
 @subkernel
 def _make_vacancy(rules: Rules, discs: Discs, user: int, channel: int, stream: Stream) -> bool:
-    """Give up what stands between the user and one more channel."""
-    if discs.count[user] >= rules.limit[user]:
+    """Give up what stands in the way of one more channel, or at times a disc to trade for it."""
+    if discs.count[user] >= rules.limit[user] or (discs.count[user] and uniform(stream) < 0.2):
         one, other = _some_held(discs, user, stream), _some_held(discs, user, stream)
         smaller = one if discs.radius[user, one] <= discs.radius[user, other] else other
         if not release(rules, discs, user, smaller):
@@ -221,6 +222,6 @@ def _change(goal: Goal, weight: float, before: float, after: float) -> float:
 
 @subkernel
 def _shortfall(goal: Goal, level: float) -> float:
-    """Exponential in the distance below the offset, and straight where that would overflow."""
+    """Exponential in the distance below the offset, then straight, so that it can be crossed."""
     depth = (goal.offset - level) / goal.softness
-    return goal.softness * math.exp(min(depth, 8.0)) * max(depth - 7.0, 1.0)
+    return goal.softness * math.exp(min(depth, _STEEPEST)) * max(depth - _STEEPEST + 1, 1.0)

@@ -1,11 +1,12 @@
 """The best ranges for a fixed choice of channels, by successive linear programmes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bandshare.core.arrays import Floats, Ints
+from bandshare.spectrum.bounds.highs import solve_program
+from bandshare.spectrum.bounds.program import Program
 from bandshare.spectrum.power.scene import Scene, spans, totals_of
 from bandshare.spectrum.search.budget import Budget
 
@@ -26,25 +27,23 @@ class _Contacts(NamedTuple):
     distance: Floats
 
 
-def polish(scene: Scene, radius: Floats, users: Ints, budget: Budget) -> tuple[Floats, float]:
-    """Valid ranges that differ only for these users, and the nominal seconds that they took."""
+def polish(scene: Scene, radius: Floats, users: Ints, budget: Budget) -> Floats:
+    """Valid ranges that differ only for these users."""
     row, channel = np.nonzero(radius[users])
     user = users[row]
     links = np.diff(scene.near.first)[user].sum()
-    if not 0 < len(user) <= _MOST_DISCS or links > _MOST_LINKS or budget.halted():
-        return radius, 0.0
+    if not 0 < len(user) <= _MOST_DISCS or links > _MOST_LINKS or not budget.lasts():
+        return radius
     contacts = _contacts(scene, radius, user, channel)
     if (contacts.low == contacts.high).all():
-        return radius, 0.0
-    seconds = 0.0
+        return radius
     for _ in range(_STEPS):
-        target = _linear_optimum(scene, radius, contacts, max(budget.wall_seconds, 0.05))
-        seconds += 1e-3 + 5e-6 * len(user)
+        target = _linear_optimum(scene, radius, contacts, budget)
         better = None if target is None else _step_towards(scene, radius, contacts, target)
         radius = radius if better is None else better
-        if better is None or budget.halted():
+        if better is None or not budget.lasts():
             break
-    return radius, seconds
+    return radius
 
 
 def _contacts(scene: Scene, radius: Floats, user: Ints, channel: Ints) -> _Contacts:
@@ -65,48 +64,25 @@ def _contacts(scene: Scene, radius: Floats, user: Ints, channel: Ints) -> _Conta
 
 
 def _linear_optimum(
-    scene: Scene, radius: Floats, contacts: _Contacts, seconds: float
+    scene: Scene, radius: Floats, contacts: _Contacts, budget: Budget
 ) -> Floats | None:
-    """The best ranges with each square replaced by its tangent, which lies below it.
-
-    The last variable is the least worth of any user, which only "min" uses.
-    """
+    """The best ranges with each square replaced by its tangent, which lies below it."""
     user, now, totals = contacts.user, radius[contacts.user, contacts.channel], totals_of(radius)
-    discs, pairs = len(user), np.arange(len(contacts.one))
-    places = np.tile(pairs, 2), np.concatenate((contacts.one, contacts.other))
-    rows = sparse.coo_array((np.ones(2 * len(pairs)), places), (len(pairs), discs + 1))
-    limits, gain = contacts.distance, np.append(scene.weight[user] * now, 0.0)
+    gain = scene.weight[user] * now * (scene.utility != "min")
     if scene.utility == "fair":
-        gain[:-1] /= totals[user] + scene.fair_floor
-    elif scene.utility == "min":
+        gain /= totals[user] + scene.fair_floor
+    program = Program()
+    program.add_columns(len(user), gain=gain, high=contacts.high, whole=False)
+    program.low = contacts.low
+    program.put(program.add_rows(contacts.distance), (contacts.one, contacts.other))
+    if scene.utility == "min":
+        least_worth = program.add_columns(1, gain=1, high=np.inf, whole=False)
         owners, owner = np.unique(user, return_inverse=True)
-        slopes = sparse.coo_array((-2 * now, (owner, np.arange(discs))))
-        needs = sparse.hstack((slopes, sparse.coo_array(scene.weight[owners, None])))
-        rows, limits = sparse.vstack((rows, needs)), np.append(limits, -totals[owners])
-        gain = np.append(np.zeros(discs), 1.0)
-    low, high = np.append(contacts.low, 0.0), np.append(contacts.high, 1e12)
-    solution = _maximise(gain / (gain.max() or 1), rows.tocsc(), limits, low, high, seconds)
-    return None if solution is None else _cleared(contacts, solution[:-1])
-
-
-def _maximise(
-    gain: Floats, rows: Any, limits: Floats, low: Floats, high: Floats, seconds: float
-) -> Floats | None:
-    import highspy
-
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = rows.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = -gain, low, high
-    model.row_lower_, model.row_upper_ = np.full(len(limits), -np.inf), limits
-    matrix = model.a_matrix_
-    matrix.start_, matrix.index_, matrix.value_ = rows.indptr, rows.indices, rows.data
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("time_limit", seconds)
-    solver.passModel(model)
-    solver.run()
-    solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return np.array(solver.getSolution().col_value) if solved else None
+        rows = program.add_rows(-totals[owners])
+        program.put(rows, least_worth, scene.weight[owners])
+        program.put(rows[owner], np.arange(len(user)), -2 * now)
+    solution = solve_program(program, budget).solution
+    return None if solution is None else _cleared(contacts, solution[: len(user)])
 
 
 def _cleared(contacts: _Contacts, ranges: Floats) -> Floats:

@@ -127,6 +127,8 @@ def scene_of(problem: PlacedProblem) -> Scene:
         channel_joins(problem),
     )
     _make_room_for_pins(rules, near)
+    if len(rules.joins_next):
+        np.minimum(rules.limit, _longest_blocks(rules), out=rules.limit)
     links = csr_array((near.distance + 1, near.user, near.first), shape=(len(rules.least),) * 2)
     component = csgraph.connected_components(links, connection="strong")[1].astype(np.int64)
     return Scene(problem, rules, near, problem.weight / problem.weight.max(), component, unit)
@@ -147,6 +149,14 @@ def _pinned(problem: PlacedProblem) -> Floats:
     if not (verdict := problem.check(allocation_of(held, needed))):
         raise Infeasible(f"the pinned grants cannot all be kept: {verdict}")
     return needed
+
+
+def _longest_blocks(rules: Rules) -> Ints:
+    length, longest = np.zeros((2, len(rules.limit)), np.int64)
+    for channel, caps in enumerate(rules.cap.T):
+        length = (length * rules.joins_next[channel - 1] + 1) * (caps > 0)
+        longest = np.maximum(longest, length)
+    return longest
 
 
 def _make_room_for_pins(rules: Rules, near: Neighbours) -> None:

@@ -1,6 +1,5 @@
 """`auto` under power control: annealing and the bound, by turns or side by side."""
 
-import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +9,7 @@ from bandshare.core.problem import Allocation
 from bandshare.core.run import Run
 from bandshare.spectrum.placed import PlacedProblem
 from bandshare.spectrum.power.annealing import Annealer
-from bandshare.spectrum.power.bound import Bounder
+from bandshare.spectrum.power.bound import tighten
 from bandshare.spectrum.power.scene import Scene, scene_of
 from bandshare.spectrum.search.budget import Budget
 
@@ -34,13 +33,13 @@ def search(problem: PlacedProblem, run: Run) -> Allocation:
     ceilings = scene.values(scene.alone)
     run.report(bound=scene.objective(ceilings))
 
-    def searching(budget: Budget) -> Iterator[float]:
-        for seconds in annealer.rounds(budget, ceilings):
+    def searching(budget: Budget) -> Iterator[None]:
+        for _ in annealer.rounds(budget, ceilings):
             run.report(objective=scene.objective(annealer.values))
-            yield seconds
+            yield
 
     def bounding() -> Iterator[float]:
-        for seconds in Bounder(scene, ceilings, bound_rng).steps(lambda: annealer.values.min()):
+        for seconds in tighten(scene, ceilings, lambda: annealer.totals, bound_rng):
             run.report(bound=scene.objective(ceilings))
             yield seconds
 
@@ -57,11 +56,10 @@ def _effort(scene: Scene) -> float:
     return float(np.clip(_EFFORT * np.count_nonzero(scene.rules.cap), _LEAST_EFFORT, _MOST_EFFORT))
 
 
-def _by_turns(searching: Iterator[float], bounding: Iterator[float], budget: Budget) -> None:
+def _by_turns(searching: Iterator[None], bounding: Iterator[float], budget: Budget) -> None:
     """The search sets the pace, and ends by itself with the budget."""
     spent_on_bound = 0.0
-    for seconds in searching:
-        budget.spend(seconds)
+    for _ in searching:
         while spent_on_bound < _BOUND_SHARE * budget.used and budget.lasts():
             before, step = budget.used, next(bounding, None)
             if step is None:
@@ -70,18 +68,13 @@ def _by_turns(searching: Iterator[float], bounding: Iterator[float], budget: Bud
             spent_on_bound += budget.used - before
 
 
-def _side_by_side(searching: Iterator[float], bounding: Iterator[float], budget: Budget) -> None:
-    finished = threading.Event()
-
-    def tighten() -> None:
-        while budget.lasts() and not finished.is_set() and next(bounding, None) is not None:
+def _side_by_side(searching: Iterator[None], bounding: Iterator[float], budget: Budget) -> None:
+    def keep_bounding() -> None:
+        while budget.lasts() and next(bounding, None) is not None:
             pass
 
-    with ThreadPoolExecutor(1) as pool:
-        bound = pool.submit(tighten)
-        try:
-            for _ in searching:
-                pass
-        finally:
-            finished.set()
-        bound.result()
+    with ThreadPoolExecutor(1) as pool, budget:
+        bound = pool.submit(keep_bounding)
+        for _ in searching:
+            pass
+    bound.result()
