@@ -137,6 +137,7 @@ def test_a_flag_may_be_for_one_file_of_incumbents(plan):
         (["--keep", "sites.csv"], "this is no plan"),
         (["--eirp", "30dBm"], "--propagation"),
         (["--solver", "cro", "--contiguous"], "contiguous"),
+        (["--incumbent-sheet", "3:a"], "a file that is not given"),
         (["--tiles", "here"], "--tiles"),
         (["-o", "sites.csv"], "a folder is needed"),
     ],

@@ -27,7 +27,7 @@ def granted(site, channel, **more):
     ],
 )
 def test_with_nothing_changed_nothing_moves(town, tmp_path, rules):
-    first = bandshare.plan(town, seed=1, target_gap=0.9, **SMALL, **rules)
+    first = bandshare.plan(town, seed=1, time_limit=0.3, **SMALL, **rules)
     first.save(tmp_path)
     second = bandshare.plan(town, seed=2, keep=tmp_path / "plan.csv", **SMALL, **rules)
     assert second.rows() == first.rows()

@@ -25,7 +25,7 @@ def open_channels(sites, **wishes):
 )
 def test_the_lines_of_a_plan_obey_the_rules_by_an_independent_measure(town, rules):
     plan = bandshare.plan(
-        town, range="150m", band="3550-3610/10", max_channels=2, seed=1, target_gap=0.99, **rules
+        town, range="150m", band="3550-3610/10", max_channels=2, seed=1, time_limit=0.3, **rules
     )
     grants = [row for row in plan.rows() if row["channel"]]
     assert plan.granted == len(grants) > 15

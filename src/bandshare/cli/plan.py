@@ -7,7 +7,7 @@ import typer
 
 from bandshare.cli import options
 from bandshare.cli.check import say_verdict
-from bandshare.cli.plan_options import Propagation, Rare, radio_of, switch, table_file, text
+from bandshare.cli.plan_options import Propagation, Rare, radio_of, switch, table_files, text
 from bandshare.cli.terminal import INTERRUPTED, exit_for, note, say, say_facts, solving
 from bandshare.core.errors import InputError
 
@@ -18,6 +18,7 @@ Text = str | None
 Texts = list[str] | None
 
 _SKIPPED_SHOWN = 20
+_MANY_SITES = 20_000
 
 
 def plan(
@@ -124,19 +125,15 @@ def plan(
         ),
         max_channels=max_channels,
         utility=utility,
-        incumbents=[
-            table_file(
-                path,
-                "--incumbent-",
-                number,
-                column=incumbent_column,
-                crs=incumbent_crs,
-                axes=incumbent_axes,
-                encoding=incumbent_encoding,
-                sheet=incumbent_sheet,
-            )
-            for number, path in enumerate(incumbents or (), 1)
-        ],
+        incumbents=table_files(
+            incumbents or [],
+            "--incumbent-",
+            column=incumbent_column,
+            crs=incumbent_crs,
+            axes=incumbent_axes,
+            encoding=incumbent_encoding,
+            sheet=incumbent_sheet,
+        ),
         protect=list(protect or ()),
         zone_margin=zone_margin or 0,
         power_control=power_control,
@@ -144,11 +141,11 @@ def plan(
         guard=guard or 0,
         skip_bad_rows=skip_bad_rows,
     )
-    listed = table_file(
-        sites, "--", column=column, crs=crs, axes=axes, encoding=encoding, sheet=sheet
+    (listed,) = table_files(
+        [sites], "--", column=column, crs=crs, axes=axes, encoding=encoding, sheet=sheet
     )
-    given = (check or keep) and table_file(
-        plan_table(check or keep),
+    plans = table_files(
+        [plan_table(path) for path in (check, keep) if path],
         "--plan-",
         column=plan_column,
         crs=plan_crs,
@@ -156,11 +153,11 @@ def plan(
         encoding=plan_encoding,
         sheet=plan_sheet,
     )
-    brief, earlier = prepare_with_earlier(listed, None if check else given, wishes)
+    brief, earlier = prepare_with_earlier(listed, plans[0] if keep else None, wishes)
     for account in brief.accounts:
         say(f"Read {account}.")
     if check or output is None:
-        say_verdict(judge(given, brief.problem))
+        say_verdict(judge(plans[0], brief.problem))
         return
     with solving(brief.problem) as progress:
         made = carry_out(brief, earlier, method, search, progress)
@@ -174,6 +171,8 @@ def _deliver(made: "Plan", folder: Path, tiles: str | None) -> None:
     if made.result.allocation is None:
         note(f"No plan was found, so nothing is written. {made.result.cause or ''}".rstrip())
     else:
+        if made.problem.shape[0] > _MANY_SITES:
+            note("Writing the plan")
         with on_interrupt(lambda: interrupts.append(True)):  # a finished plan is worth writing
             paths = made.save(folder, tiles=tiles)
         say()

@@ -32,14 +32,23 @@ Propagation = Annotated[
 Rare = Annotated[list[str] | None, typer.Option(hidden=True)]
 
 
-def table_file(path: Any, prefix: str, number: int = 1, **given: list[str] | None) -> "TableFile":
+def table_files(paths: list[Any], prefix: str, **given: list[str] | None) -> list["TableFile"]:
     """A value that begins with a number and a colon is for the file of that number alone."""
+    own: list[dict[str, list[str]]] = [{key: [] for key in given} for _ in paths]
+    for key, values in given.items():
+        for value in values or ():
+            numbered = re.match(r"([1-9]\d?):", value)
+            files = own[int(numbered[1]) - 1 :][:1] if numbered else own
+            if not files:
+                raise InputError(f"{prefix}{key} {value} is for a file that is not given; add it")
+            for options in files:
+                options[key].append(value[numbered.end() :] if numbered else value)
+    return [_table_file(path, prefix, options) for path, options in zip(paths, own, strict=True)]
+
+
+def _table_file(path: Any, prefix: str, own: dict[str, list[str]]) -> "TableFile":
     from bandshare.files.tables.source import TableFile
 
-    own: dict[str, list[str]] = {}
-    for key, values in given.items():
-        parts = (re.fullmatch(r"(?s)(?:(\d{1,3}):)?(.*)", value) for value in values or ())
-        own[key] = [part[2] for part in parts if part and int(part[1] or number) == number]
     columns = {}
     for setting in own.pop("column"):
         role, equals, name = setting.partition("=")

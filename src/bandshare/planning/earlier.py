@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from bandshare.core import limits
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.errors import InputError
 from bandshare.files.tables.delimited import restored
@@ -115,6 +116,7 @@ def _grants(table: Table, band: Band) -> Floats:
             if span not in channels:
                 channels[span] = _channels_in(span, band)
             grants += [(line, *channel) for channel in channels[span]]
+        limits.require_within("the number of grants", len(grants), 2 * limits.ROWS)
     found = np.array(grants, float).reshape(-1, 4)
     if "channel" not in table.taken:
         _warn_of_stale_numbers(table, band, found)

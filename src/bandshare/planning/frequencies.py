@@ -1,5 +1,6 @@
 """The frequencies of each row of a table, from edges, a centre, a range or channel numbers."""
 
+from bandshare.core import limits
 from bandshare.core.errors import InputError
 from bandshare.files.tables.quantities import FREQUENCY
 from bandshare.files.tables.table import Table
@@ -18,6 +19,8 @@ def stated_frequencies(table: Table, band: Band) -> Column | None:
     lows, highs, centres = (frequency_spans(table, role, near) for role in ROLES[:3])
     if not (lows or highs or centres):
         return None
+    count = sum(len(cell or ()) for column in (lows, highs, centres) for cell in column or ())
+    limits.require_within("the number of frequencies", count, 3 * limits.ROWS)
     widths = None if highs and not centres else numbers(table, "bandwidth", FREQUENCY, (0, 1e6))
     blank: Column = [None] * len(table)
     found: Column = []

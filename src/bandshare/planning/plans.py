@@ -220,7 +220,8 @@ def _without_idle_changes(problem: GeographicProblem, result: Result, kept: Kept
     if not verdict or not same_channels or verdict.objective < result.objective * (1 - 1e-9):
         return result
     allocation = as_kept | {"ranges": kept.ranges.tolist()}
-    return result.replace(allocation=allocation, objective=verdict.objective)
+    gap = None if result.bound is None else max(problem.gap(verdict.objective, result.bound), 0)
+    return result.replace(allocation=allocation, objective=verdict.objective, gap=gap)
 
 
 def _proved_fewest(choice: Result | None) -> bool:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bandshare.core import limits
 from bandshare.core.errors import InputError
-from bandshare.files.tables.places import SkippedRow, find_places
+from bandshare.files.tables.places import SkippedRow, find_places, within_180
 from bandshare.files.tables.quantities import LENGTH
 from bandshare.files.tables.source import Shape, TableFile
 from bandshare.files.tables.table import Table, read_table
@@ -18,6 +19,7 @@ from bandshare.spectrum.geographic import Band
 from bandshare.spectrum.incumbents import Station, Zone
 
 _SURELY_METRES = 500.0
+_MOST_INCUMBENTS = 300_000
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,14 @@ class IncumbentList:
 def read_incumbents(file: TableFile, protect_m: float | None, settings: Settings) -> IncumbentList:
     table = read_table(file, ("id", "name", "radius", *frequencies.ROLES), "--incumbent-")
     places = find_places(table, skip_bad_rows=settings.skip_bad_rows, zones=True)
+    limits.require_within("the number of incumbents", len(table), _MOST_INCUMBENTS)
     shapes = places.shapes or [
         Shape([point]) for point in zip(places.longitude, places.latitude, strict=True)
     ]
     shared = _names_and_frequencies(table, settings.band)
+    parts = (len(shape.points) + len(shape.polygons) for shape in shapes)
+    count = sum(number * len(own) for number, own in zip(parts, shared, strict=True))
+    limits.require_within("the number of incumbents", count, _MOST_INCUMBENTS)
     own = numbers(table, "radius", LENGTH, RADIUS_M, usual=_SURELY_METRES)
     margins, radii = (filled(own, end, len(table)) for end in (settings.zone_margin_m, protect_m))
     zones = [
@@ -43,20 +49,14 @@ def read_incumbents(file: TableFile, protect_m: float | None, settings: Settings
         for polygon in shape.polygons
         for fields in shared[row]
     ]
-    stations = []
-    for row, shape in enumerate(shapes):
-        for longitude, latitude in shape.points:
-            if np.isnan(radii[row]) and not _marks_a_zone(latitude, longitude, zones):
-                raise InputError(
-                    f"{table.place(row)} is a station with no protection radius; "
-                    "give one as in --protect 25km, or in a column called radius_km"
-                )
-            east = longitude if abs(longitude) <= 180 else (longitude + 180) % 360 - 180
-            stations += [
-                Station(**fields, radius_m=radii[row], latitude=latitude, longitude=east)
-                for fields in shared[row]
-                if not np.isnan(radii[row])
-            ]
+    points = [(row, *point) for row, shape in enumerate(shapes) for point in shape.points]
+    _require_labels([point for point in points if np.isnan(radii[point[0]])], zones, table)
+    stations = [
+        Station(**fields, radius_m=radii[row], latitude=north, longitude=float(within_180(east)))
+        for row, east, north in points
+        if not np.isnan(radii[row])
+        for fields in shared[row]
+    ]
     band = settings.band
     if not any(each.closes(band.low_mhz, band.high_mhz).any() for each in (*stations, *zones)):
         table.warn("none of these incumbents is in the band; check --band and their frequencies")
@@ -72,6 +72,10 @@ def _names_and_frequencies(table: Table, band: Band) -> list[list[dict[str, Any]
     numbered = (None if all(stated) else frequencies.channel_frequencies(table, band)) or blank
     if stated is blank and numbered is blank:
         table.taken["frequency"] = "not given, so the whole band"
+    count = sum(
+        len(given or channels or ()) for given, channels in zip(stated, numbered, strict=True)
+    )
+    limits.require_within("the number of frequency ranges", count, 4 * _MOST_INCUMBENTS)
     rows = []
     for row, (given, channels) in enumerate(zip(stated, numbered, strict=True)):
         name = " ".join(filter(None, (column[row] for column in (ids, names) if column)))
@@ -81,6 +85,16 @@ def _names_and_frequencies(table: Table, band: Band) -> list[list[dict[str, Any]
     return rows
 
 
-def _marks_a_zone(latitude: float, longitude: float, zones: list[Zone]) -> bool:
-    """Zone files often hold a point inside each zone, to carry its label."""
-    return any(zone.room(np.array([latitude]), np.array([longitude]))[0] <= 0 for zone in zones)
+def _require_labels(
+    points: list[tuple[int, float, float]], zones: list[Zone], table: Table
+) -> None:
+    """A point without a radius must be a zone's label, which zone files often put inside."""
+    rows, longitude, latitude = np.array(points).reshape(-1, 3).T
+    for zone in zones if points else ():
+        outside = ~zone.holds(latitude, longitude)
+        rows, longitude, latitude = rows[outside], longitude[outside], latitude[outside]
+    if len(rows):
+        raise InputError(
+            f"{table.place(int(rows[0]))} is a station with no protection radius; "
+            "give one as in --protect 25km, or in a column called radius_km"
+        )

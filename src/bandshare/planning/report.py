@@ -171,9 +171,7 @@ def _tables(outcome: Outcome) -> list[Table]:
             ("Name", "Frequencies", "Protection", "Sites limited"),
             incumbents,
         ),
-        Table(
-            _titled("Skipped rows", len(skipped)), ("File", "Place", "Fault"), skipped[:_TABLE_ROWS]
-        ),
+        Table("Skipped rows", ("File", "Place", "Fault"), skipped),
         Table("How this plan was made", (), made),
     ]
 

@@ -94,12 +94,17 @@ class Zone(Protected):
         reach = 6.4e6 * float(np.radians(most - least).sum()) / 2
         return earth_centred(latitude, longitude), min(reach + self.radius_m, _WHOLE_EARTH_M)
 
-    def room(self, latitude: Floats, longitude: Floats) -> Floats:
+    def holds(self, latitude: Floats, longitude: Floats) -> Bools:
+        """Which positions lie within the outline and in no hole."""
         outline, *holes = self.flat_rings
         inside = holds(outline, latitude, longitude)
         for hole in holes:
             inside &= ~holds(hole, latitude, longitude)
-        distance = np.zeros(len(latitude))
-        outside = earth_centred(latitude[~inside], longitude[~inside])
-        distance[~inside] = edge_distance(self.flat_rings, outside)
+        return inside
+
+    def room(self, latitude: Floats, longitude: Floats) -> Floats:
+        inside, distance = self.holds(latitude, longitude), np.zeros(len(latitude))
+        if not inside.all():
+            outside = earth_centred(latitude[~inside], longitude[~inside])
+            distance[~inside] = edge_distance(self.flat_rings, outside)
         return distance - self.radius_m

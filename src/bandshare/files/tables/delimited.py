@@ -10,11 +10,10 @@ from itertools import islice
 
 from bandshare.core import limits
 from bandshare.core.errors import InputError
-from bandshare.files.tables.source import HEAD_ROWS, Grid, Row, find_header
+from bandshare.files.tables.source import HEAD_ROWS, MOST_COLUMNS, Grid, Row, find_header
 
 _SEPARATORS = "\t;|, "
 _LINE_CHARACTERS = 4_000_000  # room for a long outline in one cell
-_HEAD_CELLS = 20_000
 _FORMULA = re.compile(r"'*[=+\-@\t\r＝＋－＠]")
 
 
@@ -62,8 +61,8 @@ def _rows(content: bytes, separator: str) -> Iterator[Row]:
             if reader.line_num > number or not line:
                 raise InputError(f'line {number} opens a quote (") and never closes it') from None
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if len(cells) > _HEAD_CELLS:
-            raise InputError(f"line {number} has over {_HEAD_CELLS:,} cells; remove some columns")
+        if len(cells) > MOST_COLUMNS:
+            raise InputError(f"line {number} has over {MOST_COLUMNS:,} cells; remove some")
         if any(cells):
             yield number, cells
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from bandshare.core import limits
 from bandshare.core.errors import InputError
 from bandshare.files.reading import parse_json
@@ -15,6 +17,7 @@ _WKT_POINT = re.compile(r"(?i)POINT ?\( ?(-?\d+\.?\d*) (-?\d+\.?\d*) ?\)")
 
 
 def read_json(name: str, text: str) -> Features:
+    limits.require_within("the number of objects", text.count("{"), 2 * limits.ROWS, "use CSV")
     content = parse_json(text)
     if isinstance(content, dict) and "problem" in content:
         raise InputError("this is a scenario or a result, not a table; use `bandshare solve`")
@@ -61,7 +64,8 @@ def wkt_shape(text: str) -> Shape:
     import shapely
 
     found = WKT.fullmatch(text)
-    geometry = shapely.from_wkt(found[1], on_invalid="ignore") if found else None
+    with np.errstate(all="ignore"):
+        geometry = shapely.from_wkt(found[1], on_invalid="ignore") if found else None
     if geometry is None:
         return Shape(fault="the geometry cannot be read")
     return shape_of(geometry.__geo_interface__)

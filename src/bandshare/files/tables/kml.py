@@ -13,11 +13,13 @@ from bandshare.files.tables.source import Corner, Features, Shape
 # GIS programs export a feature's fields as an HTML table in its description.
 _TABLE_ROW = re.compile(r"(?i)<t[dh][^<>]*>([^<>]*)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>\s*</tr>")
 _MOST_ELEMENTS = 15_000_000
-_MOST_CORNERS = 5_000_000
+_MOST_COORDINATES = 6_000_000
 
 
 def read_kml(name: str, text: str) -> Features:
     limits.require_within("the number of tags", text.count("<") // 2, _MOST_ELEMENTS)
+    placemarks = text.count("Placemark") // 2
+    limits.require_within("the number of placemarks", placemarks, limits.ROWS, "split the file")
     reader = _Reader()
     parser = expat.ParserCreate()
     parser.buffer_text = True
@@ -82,8 +84,8 @@ class _Reader:
             for key, value in _TABLE_ROW.findall(text):
                 self._record.setdefault(html.unescape(key).strip(), html.unescape(value).strip())
         elif tag == "coordinates":
-            self._corners += text.count(",") // 2
-            limits.require_within("the number of corners", self._corners, _MOST_CORNERS)
+            self._corners += text.count(",")
+            limits.require_within("the number of coordinates", self._corners, _MOST_COORDINATES)
             try:
                 self._add(_corners(text))
             except (ValueError, IndexError):
@@ -105,7 +107,11 @@ class _Reader:
 
 def _corners(text: str) -> list[Corner]:
     tidy = " ".join(text.split()).replace(", ", ",").replace(" ,", ",")
-    corners = [corner.split(",") for corner in tidy.split()]
-    if any(len(corner) > 3 for corner in corners):  # decimal commas
+    return list(map(_corner, tidy.split()))
+
+
+def _corner(text: str) -> Corner:
+    numbers = text.split(",")
+    if len(numbers) > 3:  # decimal commas
         raise ValueError(text)
-    return [(float(corner[0]), float(corner[1])) for corner in corners]
+    return float(numbers[0]), float(numbers[1])

@@ -161,11 +161,11 @@ def _from_shapes(table: Table, zones: bool) -> tuple[Floats, Floats, dict[int, s
         for row, shape in enumerate(table.shapes)
         if (fault := _shape_fault(shape, zones, table.prefix))
     }
-    return (
-        latitude,
-        np.where(np.abs(longitude) > 180, longitude % 360 - 360 * (longitude > 0), longitude),
-        faults,
-    )
+    return latitude, within_180(longitude), faults
+
+
+def within_180(longitude: Floats | float) -> Floats:
+    return np.where(np.abs(longitude) > 180, longitude - np.copysign(360, longitude), longitude)
 
 
 def _in_degrees(table: Table, shape: Shape) -> Shape:

@@ -11,6 +11,7 @@ from bandshare.files.tables.headers import rank
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 Corner = tuple[float, float]  # longitude and latitude, or easting and northing
 
+MOST_COLUMNS = 20_000
 HEAD_ROWS = 60  # the header is looked for among this many rows that are not empty
 
 

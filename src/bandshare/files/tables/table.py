@@ -12,7 +12,15 @@ from bandshare.core.errors import InputError, suggestion
 from bandshare.files.tables.formats import open_source
 from bandshare.files.tables.headers import POSITION_ROLES, part_in, rank, unit_in
 from bandshare.files.tables.quantities import FREQUENCY, LENGTH, POWER, is_blank
-from bandshare.files.tables.source import Features, Grid, Row, Shape, TableFile, find_header
+from bandshare.files.tables.source import (
+    MOST_COLUMNS,
+    Features,
+    Grid,
+    Row,
+    Shape,
+    TableFile,
+    find_header,
+)
 
 T = TypeVar("T")
 
@@ -24,6 +32,7 @@ _NOTE = re.compile(
     r"|注|备注|出典|合計|合计"
 )
 _DIGIT = re.compile(r"\d")
+_MOST_USABLE = 500
 _ROWS_AT_ONCE = 10_000
 
 
@@ -150,6 +159,7 @@ def read_table(file: TableFile, roles: Sequence[str], prefix: str = "--") -> Tab
         header = list(dict.fromkeys(key for record in source.records for key in record))
     else:
         header, header_rows = _header(source, named)
+    limits.require_within("the number of columns", len(header), MOST_COLUMNS, "remove some")
     table = Table(file, prefix, source.row_word, header, crs=file.crs)
     if source.name:
         table.taken["table"] = f"'{source.name}'"
@@ -161,6 +171,7 @@ def read_table(file: TableFile, roles: Sequence[str], prefix: str = "--") -> Tab
         if column in table.chosen.values()
         or any(rank(role, name) is not None for role in (*POSITION_ROLES, *roles))
     ]
+    limits.require_within("the number of usable columns", len(wanted), _MOST_USABLE, "remove some")
     if isinstance(source, Features):
         _fill_from_features(table, source, wanted)
     else:

@@ -21,9 +21,7 @@ from bandshare.files.tables.table import Table
 
 Span = tuple[float, float]
 
-_LIST_GAP = re.compile(
-    r"\s*(?:[;|/&\n]|\band\b|,\s|(?<=z),)\s*|(?<=[\dz])\s+(?=\d)(?!\d{3}\b(?!-))"
-)
+_LIST_GAP = re.compile(r"\s*(?:[;|/&]|\band\b|,\s|(?<=z),)\s*|(?<=[\dz])\s+(?=\d)(?!\d{3}\b(?!-))")
 _TO = re.compile(r"\s*(?:(?<!e)-|\bto\b|\.\.+|~)\s*")
 
 
@@ -86,7 +84,7 @@ def numbers(
 
 def spans(text: str, decimal: str | None) -> list[tuple[float, float, str]]:
     """The items of a list such as "1-5; 7" or "3.55-3.6 GHz", each with the unit that it has."""
-    text = tidy(text).lower().strip("[]() ")
+    text = " ".join(tidy(text).lower().replace("\n", ";").split()).strip("[]() ")
     if len(text) > 20_000:
         raise InputError("is too long")
     if re.fullmatch(r"[\d.]+(-[\d.]+)?(,[\d.]+(-[\d.]+)?)+", text) and _commas_divide(
