@@ -127,6 +127,7 @@ def test_fcc_files_read_the_same_after_a_spreadsheet(tmp_path):
         ({"domains": DOMAINS + "DOMAIN,87,5\n"}, "Domain.csv: line 4: station 87 has a second"),
         ({"domains": "kind,id,channel\n"}, "with no header"),
         ({"domains": "DOMAIN,1,999999999\n"}, "a channel is 999,999,999, over the limit"),
+        ({"domains": 'DOMAIN,"1,005",3\n'}, "a station is '1,005'"),
         ({"domains": ""}, "gives no station a channel"),
         ({"interference": "CO,2,2,87,KXYZ\n"}, "Paired.csv: line 1: a station is 'KXYZ'"),
         ({"interference": "CO,2,3,87,12\n"}, "CO cannot join channels 2 and 3"),

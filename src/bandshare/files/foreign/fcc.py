@@ -1,5 +1,6 @@
 """The FCC's television repacking constraints: a station is a user, and earns 1 if served."""
 
+import csv
 import os
 import re
 import reprlib
@@ -127,7 +128,16 @@ def _find(folder: Path, name: str) -> Path:
 def _read_rows(path: Path, take: Callable[[list[str]], None]) -> None:
     with located(path.name):
         for number, line in numbered_lines(read_bytes(path)):
-            cells = [cell.strip(_PADDING) for cell in _SEPARATOR.split(line)]
-            if any(cells) and not line.lower().startswith(("#", "sep=")):
-                with located(f"line {number}"):
+            with located(f"line {number}"):
+                if not line.lower().startswith(("#", "sep=")) and any(cells := _cells(line)):
                     take(cells)
+
+
+def _cells(line: str) -> list[str]:
+    """Split at the line's first separator only, so that "1,005" is not taken for two numbers."""
+    separator = found[0] if (found := _SEPARATOR.search(line)) else ","
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise InputError("this is not CSV text; save the file again as CSV") from None
+    return [cell.strip(_PADDING) for cell in cells]
