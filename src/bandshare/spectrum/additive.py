@@ -65,11 +65,11 @@ class AdditiveSearch:
         if self._sweeps < longest and seconds * (1 + _GROWTH) > budget.left:
             seconds = budget.left
         part = budget.part(max(seconds, 1e-4))
-        before = ledger.value.copy()
+        before, vary = ledger.value.copy(), self._sweeps >= longest
         if self._sweeps > _FIRST_SWEEPS:
             self._cover(np.flatnonzero(lively), part.part(part.seconds * _COVER_SHARE))
         if not part.halted():
-            ledger.offer(self.annealer.cool(ledger.held, users, part.part(part.left)))
+            ledger.offer(self.annealer.cool(ledger.held, users, part.part(part.left), vary=vary))
         self._idle_rounds = np.where(ledger.value > before, 0, self._idle_rounds + lively)
         self._sweeps = min(self._sweeps * _GROWTH, longest)
 

@@ -16,7 +16,7 @@ from bandshare.spectrum.search.annealing import Annealer
 from bandshare.spectrum.search.budget import Budget
 from bandshare.spectrum.search.covering import Coverer
 
-_FIRST_SECONDS = 1e-3
+_FIRST_SECONDS = 5e-3
 _FIRST_NODES = 50
 
 
@@ -33,7 +33,7 @@ class MaxMinSearch:
         self._nodes = _FIRST_NODES
 
     def solve(self, budget: Budget) -> None:
-        seconds = _FIRST_SECONDS * max(1, self.levels.held.size / 400)
+        seconds = _FIRST_SECONDS * max(1, self.levels.held.size / 2000)
         self._lift(budget.part(seconds))
         if budget.timed and self._run.threads > 1:
             proving = self._pool.submit(self._prove_until_done, budget)
@@ -45,7 +45,7 @@ class MaxMinSearch:
         while self._unsettled(budget):
             seconds *= 3
             self._prove(budget.part(max(2 * seconds, budget.left / 10)))
-            self._lift(budget.part(seconds))
+            self._lift(budget.part(seconds * 2))
 
     def _unsettled(self, budget: Budget) -> bool:
         return budget.lasts() and not self.levels.settled
@@ -58,7 +58,7 @@ class MaxMinSearch:
             if network.contiguous:
                 everyone = np.arange(len(network.limit))
                 part = budget.part(budget.seconds / 4)
-                lifted = levels.offer(self._annealer.cool(levels.held, everyone, part, level))
+                lifted = levels.offer(self._annealer.cool(levels.held, everyone, part, level=level))
                 part.spend(1e-4)
             else:
                 self._coverer.aim(level * network.weight)
@@ -72,15 +72,17 @@ class MaxMinSearch:
             self._prove(budget)
 
     def _prove(self, budget: Budget) -> None:
-        """Try the next level; while that stays undecided, bisect towards the bound."""
+        """Try to refute the next level; failing that, bisect with little effort on each."""
         levels = self.levels
         self._refute_by_cliques(budget)
-        undecided, nodes = 0.0, self._nodes
-        while self._unsettled(budget) and levels.bound > undecided * 1.03:
-            level = math.sqrt(undecided * levels.bound) if undecided >= levels.next else levels.next
-            part = budget.part(budget.left / (8 if undecided else 2))
-            if not self._decide(level, part, nodes):
-                undecided, nodes = level, 1 + self._nodes // 20
+        if self._unsettled(budget):
+            self._decide(levels.next, budget.part(budget.left / 2), self._nodes)
+        standing = levels.next
+        while self._unsettled(budget) and levels.bound > standing * 1.02:
+            level = math.sqrt(standing * levels.bound)
+            self._decide(level, budget.part(budget.left / 8), 1 + self._nodes // 20)
+            if levels.bound > level:
+                standing = max(level, levels.next)
         self._nodes = min(self._nodes * 8, 10**8)
 
     def _refute_by_cliques(self, budget: Budget) -> None:
@@ -96,12 +98,12 @@ class MaxMinSearch:
                 return
             level = math.sqrt(low * levels.bound)
 
-    def _decide(self, level: float, budget: Budget, nodes: int) -> bool:
+    def _decide(self, level: float, budget: Budget, nodes: int) -> None:
         """Ask HiGHS about the hardest users. What they cannot reach alone, all cannot."""
         layout, levels = self._layout, self.levels
         short = np.flatnonzero(levels.of_users(levels.held) < level)
         if not len(short):
-            return True
+            return
         hardest = short[self._coverer.urgency[short].argmax()]
         component = layout.users_of(layout.component[hardest])
         users = self._around(hardest, component)
@@ -109,11 +111,8 @@ class MaxMinSearch:
         finding = reach_goals(piece, level * piece.weight, self._proof_rng, budget, nodes)
         if finding.bound == -math.inf:
             levels.refute(level)
-            return True
-        if finding.held is None or len(users) < len(component):
-            return False
-        levels.offer(finding.held, users)
-        return bool(levels.of_users(levels.held)[hardest] >= level * (1 - 1e-6))
+        elif finding.held is not None and len(users) == len(component):
+            levels.offer(finding.held, users)
 
     def _around(self, user: int, component: Ints) -> Ints:
         """A small component whole; of a large one, the user and the hardest of those near it."""

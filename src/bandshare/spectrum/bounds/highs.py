@@ -1,19 +1,29 @@
-"""One call to HiGHS that stops when told to and prints nothing."""
+"""Solving a programme with HiGHS so that it stops when told to and prints nothing."""
 
 import math
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bandshare.core.arrays import Floats
+from bandshare.spectrum.bounds import highs_call
+from bandshare.spectrum.bounds.highs_call import Job, Report
 from bandshare.spectrum.bounds.program import Program
 from bandshare.spectrum.search.budget import Budget
 
 _GAIN_SCALE = 1e3  # keeps small gains clear of HiGHS's absolute tolerances
-_CALL_SECONDS, _ITERATION_SECONDS, _ENTRY_SECONDS = 2e-3, 4e-5, 3e-9
+_CALL_SECONDS, _ITERATION_SECONDS, _ENTRY_SECONDS = 4e-3, 6e-5, 5e-9
+_ROWWISE, _MAXIMISE = 2, -1
+# HiGHS hears no interrupt during its first LP, which past this size can take long.
+_ENTRIES_IN_PROCESS = 25_000
 import os
-
 _EXTRA = eval(os.environ.get("HO", "{}"))
 
 
@@ -33,59 +43,72 @@ def solve_program(
     start: Floats | None = None,
 ) -> Outcome:
     """Stop at an absolute gap of `tolerance`. A `start` replaces most of HiGHS's heuristics."""
-    import highspy
-
-    scale = _GAIN_SCALE / (np.abs(program.gain).max() or 1.0)
-    highs = highspy.Highs()
+    scale, matrix = _GAIN_SCALE / (np.abs(program.gain).max() or 1.0), program.matrix()
     options: dict[str, Any] = {
         "output_flag": False,
         "threads": 1,
         "mip_rel_gap": 0.0,
-        "mip_abs_gap": tolerance * scale,
-        "time_limit": budget.wall_seconds,
+        "mip_abs_gap": float(tolerance * scale),
+        "time_limit": float(budget.wall_seconds),
+        "mip_heuristic_run_feasibility_jump": False,
     }
+    if matrix.nnz <= _ENTRIES_IN_PROCESS:  # on a small model these cost more than they save
+        options |= {"presolve": "off", "mip_detect_symmetry": False}
     if nodes is not None:
         options["mip_max_nodes"] = nodes
+    given = None
     if start is not None:
-        heuristics = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+        heuristics = ("rins", "rens", "root_reduced_cost")
         options |= {f"mip_heuristic_run_{name}": False for name in heuristics}
-    for name, value in (options | _EXTRA).items():
-        highs.setOptionValue(name, value)
-    matrix = program.matrix()
-    highs.passModel(
-        *matrix.shape[::-1],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMaximize),
-        0.0,
-        program.gain * scale,
-        program.low,
-        program.high,
-        np.full(len(program.room), -math.inf),
-        program.room,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data.astype(float),
-        program.whole.astype(np.int32),
-    )
-    if start is not None:
-        given = np.flatnonzero(~np.isnan(start)).astype(np.int32)
-        highs.setSolution(len(given), given, start[given])
-
-    def poll(event: Any) -> None:
-        if budget.halted():
-            event.interrupt()
-
-    highs.cbMipInterrupt.subscribe(poll)
-    highs.run()
-
-    info, status = highs.getInfo(), highs.getModelStatus().name
-    iterations = max(info.simplex_iteration_count, 0)
+        known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+        given = len(known), known, start[known]
+    job = options | _EXTRA, _model(program, matrix, scale), given
+    if matrix.nnz <= _ENTRIES_IN_PROCESS:
+        status, solution, bound, iterations = highs_call.call(job, budget.halted, None)
+    else:
+        status, solution, bound, iterations = _call_apart(job, budget)
     budget.spend(_CALL_SECONDS + iterations * (_ITERATION_SECONDS + matrix.nnz * _ENTRY_SECONDS))
     if status == "kInfeasible":
         return Outcome(None, -math.inf, True)
-    found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     sound = status in ("kOptimal", "kTimeLimit", "kInterrupt", "kSolutionLimit")
-    bound = info.mip_dual_bound / scale if sound and info.mip_node_count >= 0 else math.inf
-    solution = np.array(highs.getSolution().col_value) if found else None
-    return Outcome(solution, bound if bound > -math.inf else math.inf, status == "kOptimal")
+    return Outcome(
+        None if solution is None else np.array(solution),
+        bound / scale if sound and bound > -math.inf else math.inf,
+        status == "kOptimal",
+    )
+
+
+def _model(program: Program, matrix: csr_array, scale: float) -> tuple[Any, ...]:
+    return (
+        *(len(program.gain), len(program.room), matrix.nnz, _ROWWISE, _MAXIMISE, 0.0),
+        *(program.gain * scale, program.low, program.high),
+        *(np.full(len(program.room), -math.inf), program.room),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        program.whole.astype(np.int32),
+    )
+
+
+def _call_apart(job: Job, budget: Budget) -> Report:
+    command, pipe = [sys.executable, "-P", highs_call.__file__], subprocess.PIPE
+    # In a session of its own, or Ctrl-C would end it before it has reported.
+    child = subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True
+    )
+    assert child.stdin
+    assert child.stdout
+    with child, ThreadPoolExecutor(1) as reader:
+        last = reader.submit(_last_report, child.stdout)
+        with suppress(BrokenPipeError), child.stdin:
+            pickle.dump(job, child.stdin)
+            child.stdin.flush()
+            while not last.done() and not budget.halted() and budget.wall_seconds > 0:
+                wait([last], 0.02)
+        return last.result()
+
+
+def _last_report(reports: IO[bytes]) -> Report:
+    last: Report = "kInterrupt", None, math.inf, 0
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            last = pickle.load(reports)
+    return last

@@ -84,7 +84,7 @@ class Relaxation:
         matrix = vstack([rows for rows, _ in blocks], format="csr")
         room = np.concatenate([room for _, room in blocks])
         # Until the prices settle, a row that is there already can be found broken again.
-        signature = np.round(matrix @ self._rng.integers(2**30, size=matrix.shape[1]), 3)
+        signature = matrix @ self._rng.integers(2**36, size=matrix.shape[1]) + room
         keep = np.arange(len(room)) < len(self._room)
         keep[np.unique(signature, return_index=True)[1]] = True
         self._matrix, self._room = matrix[keep], room[keep]

@@ -6,7 +6,7 @@ from bandshare.core.arrays import Floats
 from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.random import Stream, below
 from bandshare.spectrum.network import Network
-from bandshare.spectrum.search.moves import TIE, draw, gain
+from bandshare.spectrum.search.moves import draw, gain
 from bandshare.spectrum.search.state import Region, State, change, is_free
 
 
@@ -120,6 +120,6 @@ def sweep_blocks(
         user, low, lenience = draw(region, channels, temperature, stream)
         length = min(max(state.count[user] + below(stream, 3) - 1, 1), network.limit[user])
         if 0 < length <= channels - low and is_free(region, user):
-            bearable = heat[user] * (lenience if temperature else -TIE)
+            bearable = heat[user] * lenience
             moves += _try(network, state, user, low, low + length, bearable, level)
     return moves

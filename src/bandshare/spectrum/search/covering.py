@@ -13,27 +13,28 @@ from bandshare.core.random import Stream, below, new_stream, uniform
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.budget import Budget
 from bandshare.spectrum.search.fill import whole
-from bandshare.spectrum.search.state import State, blocker_count, change, enter, new_state
+from bandshare.spectrum.search.state import State, blocker_count, change, enter, new_state, only_blocker
 
 _TASK_SECONDS = 0.01
-_TENURE = 3
+_TENURE = 24  # the most steps for which a lost grant may not return
+_MOST_PRICED = 6  # blockers of one grant whose losses are worked out
+_COMPARED = 16  # short users whose moves are compared in one step
 
 
 class _Memory(NamedTuple):
     goal: Floats
     urgency: Floats
     barred_until: Ints  # users × channels: the step before which a lost grant may not return
-    short: Ints  # a list of the users below their goals, and perhaps a few more
+    short: Ints  # a list of the users below their goals
     listed: Bools
     counters: Ints  # the length of `short`, the step, and the fewest users ever short
-    harm: Floats  # scratch, for each channel
 
 
 class Coverer:
     def __init__(self, network: Network, held: Bools, rng: np.random.Generator) -> None:
         users, channels = held.shape
         self._network, self._stream = network, new_stream(rng)
-        self._state = new_state(held, network.reward)
+        self._state = new_state(held, np.full(held.shape, 1.5))
         self._memory = _Memory(
             np.zeros(users),
             np.ones(users),
@@ -41,11 +42,10 @@ class Coverer:
             np.zeros(users, np.int64),
             np.zeros(users, bool),
             np.zeros(3, np.int64),
-            np.zeros(channels),
         )
         links = np.diff(network.first_link)
         typical_links = float((links**2).sum() / max(links.sum(), 1))
-        self._step_seconds = 1e-7 + (channels + 8) * (typical_links + 8) * 6e-10
+        self._step_seconds = typical_links * 5e-9 + channels * (5e-8 + typical_links * 1e-9 * (network.limit.max() > 1))
         enter(network, self._state, whole(network))
 
     @property
@@ -90,19 +90,29 @@ def _distress(memory: _Memory, user: int, total: float) -> float:
 
 
 @subkernel
-def _price_channels(network: Network, state: State, memory: _Memory, user: int) -> None:
-    """The distress that taking each channel would cause the neighbours."""
-    channels = state.held.shape[1]
-    for channel in range(channels):
-        memory.harm[channel] = 0.0
-    for link in range(network.first_link[user], network.first_link[user + 1]):
-        victim = np.int64(network.neighbour[link])
-        total, waiting = state.total[victim], state.count[victim]
-        for channel in range(channels if waiting else 0):
-            other = network.target[network.pattern[link], channel]
-            if other >= 0 and state.held[victim, other]:
-                after = _distress(memory, victim, total - network.reward[victim, other])
-                memory.harm[channel] += after - _distress(memory, victim, total)
+def _loss(network: Network, state: State, memory: _Memory, user: int, channel: int) -> float:
+    after = _distress(memory, user, state.total[user] - network.reward[user, channel])
+    return after - _distress(memory, user, state.total[user])
+
+
+@subkernel
+def _harm(network: Network, state: State, memory: _Memory, user: int, channel: int) -> float:
+    """The distress that a grant causes those who block it."""
+    waiting = blocker_count(state, user, channel)
+    if waiting == 1:
+        victim, lost = only_blocker(state, user, channel)
+        return _loss(network, state, memory, victim, lost)
+    if network.limit[user] == 1 or waiting > _MOST_PRICED:
+        return state.load[user, channel]  # as if each lost its only channel
+    harm, link = 0.0, network.first_link[user]
+    while waiting:
+        victim = np.int64(network.neighbour[link])  # type: ignore[assignment]
+        lost = np.int64(network.target[network.pattern[link], channel])  # type: ignore[assignment]
+        link += 1
+        if lost >= 0 and state.held[victim, lost]:
+            harm += _loss(network, state, memory, victim, lost)
+            waiting -= 1
+    return harm
 
 
 @subkernel
@@ -116,20 +126,23 @@ def _worst_held(network: Network, state: State, user: int) -> int:
 
 
 @subkernel
-def _best_channel(
-    network: Network, state: State, memory: _Memory, user: int, given_up: float, stream: Stream
-) -> int:
-    _price_channels(network, state, memory, user)
-    best, least = -1, np.inf
+def _best_move(
+    network: Network, state: State, memory: _Memory, user: int, stream: Stream
+) -> tuple[float, int, int]:
+    """The change in distress, the channel to take and the one to give up; -1 for none."""
+    best, least, spare, given_up = -1, np.inf, -1, 0.0
+    if state.count[user] >= network.limit[user]:
+        spare = _worst_held(network, state, user)
+        given_up = network.reward[user, spare] if spare >= 0 else np.inf
     for channel in range(state.held.shape[1]):
         rise = network.reward[user, channel] - given_up
         barred = memory.barred_until[user, channel] > memory.counters[1]
         if rise > 0 and not barred and not state.held[user, channel]:
-            cost = memory.harm[channel] + _distress(memory, user, state.total[user] + rise)
-            cost += 1e-3 * uniform(stream)
+            cost = _harm(network, state, memory, user, channel) + 1e-3 * uniform(stream)
+            cost += _distress(memory, user, state.total[user] + rise)
             if cost < least:
                 best, least = channel, cost
-    return best
+    return least - _distress(memory, user, state.total[user]), best, spare
 
 
 @subkernel
@@ -143,7 +156,7 @@ def _evict(
         link += 1
         if lost >= 0 and state.held[victim, lost]:
             change(network, state, victim, lost, np.int64(-1))  # type: ignore[arg-type]
-            tenure = _TENURE + below(stream, 2 * memory.counters[0] + 8)
+            tenure = 2 + below(stream, _TENURE)
             memory.barred_until[victim, lost] = memory.counters[1] + tenure
             if state.total[victim] < memory.goal[victim] and not memory.listed[victim]:
                 memory.listed[victim] = True
@@ -160,20 +173,21 @@ def _search(
         if counters[0] <= until:
             return
         counters[1] += 1
-        place = below(stream, counters[0])
-        user = memory.short[place]
-        memory.urgency[user] += 1
-        full = state.count[user] >= network.limit[user]
-        spare = _worst_held(network, state, user) if full else -1
-        if full and spare < 0:
-            continue
-        given_up = network.reward[user, spare] if full else 0.0
-        channel = _best_channel(network, state, memory, user, given_up, stream)
+        least, place, channel, spare = np.inf, -1, -1, -1
+        first = below(stream, counters[0])
+        for i in range(min(counters[0], _COMPARED)):
+            at = (first + i) % counters[0]
+            memory.urgency[memory.short[at]] += 1
+            cost, taken, given_up = _best_move(network, state, memory, memory.short[at], stream)
+            if cost < least:
+                least, place, channel, spare = cost, at, taken, given_up
         if channel < 0:
             continue
-        if full:
+        user = memory.short[place]
+        if spare >= 0:
             change(network, state, user, spare, np.int64(-1))  # type: ignore[arg-type]
         _evict(network, state, memory, user, channel, stream)
+        state.worth[user, channel] = 1.5 * memory.urgency[user]
         change(network, state, user, channel, np.int64(1))  # type: ignore[arg-type]
         if state.total[user] >= memory.goal[user]:
             memory.listed[user] = False

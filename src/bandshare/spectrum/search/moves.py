@@ -20,7 +20,7 @@ from bandshare.spectrum.search.state import (
 
 # Quantiles of the exponential distribution: Metropolis's rule without a logarithm for each move.
 _LENIENCE = -np.log((np.arange(4096) + 0.5) / 4096)
-TIE = 1e-5  # of a user's heat; at temperature 0 a move must gain more than rounding could
+_TIE = 1e-5  # of a user's heat; at temperature 0 a move must gain more than rounding could
 
 
 @subkernel
@@ -33,7 +33,7 @@ def draw(
     channel = (((word >> np.uint64(12)) & np.uint64(0xFFFFF)) * np.uint64(channels)) >> np.uint64(
         20
     )
-    lenience = temperature * _LENIENCE[word & np.uint64(0xFFF)]
+    lenience = temperature * _LENIENCE[word & np.uint64(0xFFF)] - _TIE
     return region.users[place], np.int64(channel), lenience  # type: ignore[return-value]
 
 
@@ -113,15 +113,6 @@ def _try(
     return True
 
 
-@subkernel
-def _most_gained(network: Network, state: State, user: int, channel: int) -> float:
-    """A quick upper bound on what the channel brings the user, to turn most moves down early."""
-    worth = network.weight[user] * network.reward[user, channel]
-    if network.floor:
-        worth /= state.total[user] + network.floor
-    return worth
-
-
 @lean_kernel
 def sweep_channels(
     network: Network,
@@ -143,15 +134,14 @@ def sweep_channels(
     for _ in range(sweeps):
         for place in range(users):
             for step in range(channels):
-                user, channel, lenience = region.users[place], step, -TIE
-                if temperature:
-                    user, channel, lenience = draw(region, channels, temperature, stream)
+                user, channel, lenience = draw(region, channels, temperature, stream)
+                if temperature == 0:
+                    user, channel = region.users[place], step
                 bearable = heat[user] * lenience
-                hopeful = (
-                    state.load[user, channel]
-                    <= _most_gained(network, state, user, channel) + bearable
-                )
-                if hopeful & ~state.held[user, channel] and is_free(region, user):
+                # Most moves fail this test, which is cheap and needs no branch of its own.
+                most = state.slope[user] * network.reward[user, channel] - state.toll[user]
+                hopeful = (state.load[user, channel] <= most + bearable) & ~state.held[user, channel]
+                if hopeful and is_free(region, user):
                     moves += _try(network, state, user, channel, bearable, stream)
         if moves == 0 and temperature == 0:
             break

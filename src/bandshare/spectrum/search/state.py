@@ -16,6 +16,9 @@ class State(NamedTuple):
     held: Bools  # users × channels
     count: Ints
     total: Floats
+    # A further channel brings a user at most slope × reward − toll.
+    slope: Floats
+    toll: Floats
     worth: NDArray[np.float32]  # the least that losing each grant costs its user
     load: NDArray[np.float32]  # the worth of the held grants that block each grant
     # How many block each grant, in the low half; the sum of their cells in the high half,
@@ -37,6 +40,8 @@ def new_state(held: Bools, worth: Floats) -> State:
     return State(
         held.copy(),
         np.zeros(users, np.int64),
+        np.zeros(users),
+        np.zeros(users),
         np.zeros(users),
         worth.astype(np.float32),
         np.zeros(held.shape, np.float32),
@@ -68,12 +73,25 @@ def only_blocker(state: State, user: int, channel: int) -> tuple[int, int]:
 
 
 @subkernel
+def _reprice(network: Network, state: State, user: int) -> None:
+    slope, cheapest = network.weight[user], 0.0
+    if network.floor:
+        slope /= state.total[user] + network.floor
+    if state.count[user] >= network.limit[user]:
+        cheapest = 1.0
+        for channel in range(state.held.shape[1]):
+            cheapest = min(cheapest, network.reward[user, channel] + (not state.held[user, channel]))
+    state.slope[user], state.toll[user] = slope, slope * cheapest
+
+
+@subkernel
 def change(network: Network, state: State, user: int, channel: int, sign: int) -> None:
     """Grant (sign 1) or revoke (sign -1) a channel, and tell the neighbours."""
     state.held[user, channel] = sign > 0
     state.count[user] += sign
     total = state.total[user] + sign * network.reward[user, channel]
     state.total[user] = max(total, 0.0) if state.count[user] else 0.0
+    _reprice(network, state, user)
     worth = np.float32(sign) * state.worth[user, channel]
     mark = sign * (((user * state.held.shape[1] + channel) << 32) + 1)
     # Unsigned indices spare the test for negative ones, in the loop that takes most of the time.
@@ -109,6 +127,7 @@ def enter(network: Network, state: State, region: Region) -> None:
     for user in region.users:
         if is_free(region, user):
             state.count[user], state.total[user] = 0, 0.0
+            _reprice(network, state, user)
             for channel in range(channels):
                 state.load[user, channel] = 0.0 if network.reward[user, channel] else BARRED
                 state.blockers[user, channel] = 0
