@@ -74,7 +74,7 @@ class Lab:
             return list(csv.DictReader(file))
 
     def untimed(self, output=None):
-        return [row | {"seconds": None} for row in self.rows(output=output)]
+        return [row | {"seconds": None, "cpu_seconds": None} for row in self.rows(output=output)]
 
     def calls(self):
         log = self.folder / "calls.log"

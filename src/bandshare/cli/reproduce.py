@@ -23,6 +23,9 @@ def reproduce(
     draws: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Draws at each point of every study.")
     ] = None,
+    repeats: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Runs of a solver on each draw.")
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -38,7 +41,7 @@ def reproduce(
         return counting_runs()
 
     execution = Execution(workers=workers, scheduler=scheduler)
-    result = Experiments(paper, output, execution, quick, draws, watch).report()
+    result = Experiments(paper, output, execution, quick, draws, repeats, watch).report()
     for claim in result.claims:
         say(
             textwrap.fill(

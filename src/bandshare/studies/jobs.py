@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     objective: float | None = None
     bound: float | None = None
     seconds: float | None = None
+    cpu_seconds: float | None = None
     evaluations: int | None = None
     stop_reason: str | None = None
     message: str | None = None  # why there is no answer

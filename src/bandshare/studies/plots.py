@@ -118,7 +118,9 @@ def draw_curve(
         color=colour,
         marker=_MARKERS[order % len(_MARKERS)],
         linestyle=_LINES[order // len(COLOURS) % len(_LINES)],
-        markersize=5,
+        markersize=6,
+        markerfacecolor="none" if order else colour,
+        zorder=2 if order else 3,
         linewidth=1.3,
         label=literal(label),
     )

@@ -22,8 +22,9 @@ PRAGMA user_version = {FORMAT};
 CREATE TABLE IF NOT EXISTS series (id INTEGER PRIMARY KEY, recipe TEXT NOT NULL UNIQUE);
 CREATE TABLE IF NOT EXISTS runs (
     series INTEGER NOT NULL REFERENCES series, draw INTEGER NOT NULL, repeat INTEGER NOT NULL,
-    status TEXT NOT NULL, objective REAL, bound REAL, seconds REAL, evaluations INTEGER,
-    stop_reason TEXT, message TEXT, warning TEXT, details TEXT, version TEXT NOT NULL,
+    status TEXT NOT NULL, objective REAL, bound REAL, seconds REAL, cpu_seconds REAL,
+    evaluations INTEGER, stop_reason TEXT, message TEXT, warning TEXT, details TEXT,
+    version TEXT NOT NULL,
     PRIMARY KEY (series, draw, repeat)
 ) WITHOUT ROWID;
 COMMIT;
@@ -57,7 +58,7 @@ class Store:
         # A message may hold a lone surrogate, which SQLite refuses.
         clean = (x.encode(errors="replace").decode() if type(x) is str else x for x in outcome)
         row = (job.series, job.draw, job.repeat, *clean, __version__)
-        self._database.execute(f"INSERT OR REPLACE INTO runs VALUES (?{', ?' * 12})", row)
+        self._database.execute(f"INSERT OR REPLACE INTO runs VALUES (?{', ?' * 13})", row)
 
     def count(self, series: int, draws: range, repeats: int, failed_too: bool = True) -> int:
         query = f"SELECT count(*) {_WITHIN} AND (? OR status != 'failed')"

@@ -23,8 +23,8 @@ from bandshare.studies.store import Store, StoredRun
 Gap = Callable[[float, float], float]
 
 _RUN_COLUMNS = (
-    "solver draw repeat status objective bound gap best_bound distance seconds evaluations "
-    "stop_reason draw_seed seed version message warning"
+    "solver draw repeat status objective bound gap best_bound distance seconds cpu_seconds "
+    "evaluations stop_reason draw_seed seed version message warning"
 )
 _TROUBLES = {
     "failed": "failed",
@@ -147,7 +147,7 @@ class Summary:
                 yield [
                     *(*start, draw, repeat, run.status, run.objective, run.bound),
                     *(_gap(gap, run.objective, run.bound), bounds.get(draw), distance),
-                    *(run.seconds, run.evaluations, run.stop_reason),
+                    *(run.seconds, run.cpu_seconds, run.evaluations, run.stop_reason),
                     *(draw_seed(seed, draw), run_seed(seed, draw, repeat), version),
                     *(run.message, run.warning, *map(extra.get, self.details)),
                 ]

@@ -9,6 +9,7 @@ import random
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -53,13 +54,14 @@ def _solve(job: Job, functions: Mapping[str, Callable[..., Any]]) -> Outcome:
     if reason := solver.refusal(problem):
         return Outcome("refused", message=reason)
     limits: dict[str, Any] = {"time_limit": recipe.time_limit, "target_gap": recipe.target_gap}
+    started = time.process_time()
     result = solve(problem, solver, seed=seed, threads=1, **limits)
     if result.stop_reason == "interrupt":
         return Outcome("failed", message="the solver raised KeyboardInterrupt")
-    return _outcome(result)
+    return _outcome(result, time.process_time() - started)
 
 
-def _outcome(result: Result) -> Outcome:
+def _outcome(result: Result, cpu_seconds: float) -> Outcome:
     counts = [step.evaluations for step in result.history if step.evaluations is not None]
     numbers = [
         (name, value)
@@ -71,6 +73,7 @@ def _outcome(result: Result) -> Outcome:
         objective=result.objective,
         bound=result.bound,
         seconds=result.seconds,
+        cpu_seconds=cpu_seconds,
         evaluations=min(max(counts), 2**63 - 1) if counts else None,
         stop_reason=result.stop_reason,
         message=result.cause,

@@ -13,7 +13,6 @@ from bandshare.studies.papers.evidence import (
     Claim,
     Findings,
     Gain,
-    Holds,
     Runs,
     draw_means,
     estimate,
@@ -61,28 +60,28 @@ def _claims(runs: Runs) -> list[Claim]:
     for split, suffix in _SUFFIXES.items():
         cga, brute = f"cga{suffix}", f"brute-force{suffix}"
         loss = Gain.between(runs.of(cga), runs.of(brute))
-        reached: Holds = "yes" if 1 + loss.share >= 0.92 else loss.within(-0.08)
         claims.append(
             Claim(
                 f"CGA reaches 92% of brute force's fitness ({split} time split)",
                 f"{1 + loss.share:.1%} ± {loss.margin:.1%} ({mean(runs.of(cga)):.2f} of "
                 f"{mean(runs.of(brute)):.2f}); {_rate_share(runs, cga, brute, sizes):.1%} of its "
                 "geometric-mean rate",
-                reached,
+                loss.reaches(0.92 - 1),
             )
         )
     published = "brute-force, published split"
     loss = Gain.between(runs.of(published), runs.of("auto"))
     generations = mean(runs.of("cga, published split", "details.generations"))
     largest = {"secondaries": max(sizes)}
+    times = runs.times_text(["cga", "brute-force", "auto"], **largest)
     lead = runs.seconds("brute-force", **largest) / runs.seconds("cga", **largest)
     return [
         *claims,
         Claim(
             "Theorem 1's time split is optimal",
             f"The best fitness with it is {mean(runs.of(published)):.2f}, against the optimum of "
-            f"{mean(runs.of('auto')):.2f}: {_rate_share(runs, published, 'auto', sizes):.1%} of the "
-            "geometric-mean rate",
+            f"{mean(runs.of('auto')):.2f}: {_rate_share(runs, published, 'auto', sizes):.1%} of "
+            "the geometric-mean rate",
             loss.within(-1e-4),
         ),
         Claim(
@@ -92,8 +91,7 @@ def _claims(runs: Runs) -> list[Claim]:
         ),
         Claim(
             "CGA takes 0.42 s and brute force hundreds to thousands of seconds",
-            f"At {max(sizes)} secondaries: {runs.times_text(['cga', 'brute-force', 'auto'], **largest)}"
-            f". Brute force takes {lead:.1f} times as long as CGA",
+            f"At {max(sizes)} secondaries: {times}. Brute force takes {lead:.1f} times as long",
             together([lead > 1, lead > 100 / 0.42]),
         ),
     ]
@@ -127,6 +125,6 @@ def _fitness_and_time(runs: Runs) -> Figure:
     times = {s: [np.array([runs.seconds(s, secondaries=n)]) for n in sizes] for s in solvers}
     draw_means(time, sizes, times)
     fitness.set(xlabel="secondaries", ylabel="fitness")
-    time.set(xlabel="secondaries", ylabel="seconds", yscale="log")
+    time.set(xlabel="secondaries", ylabel="processor seconds", yscale="log")
     add_legend(figure)
     return figure

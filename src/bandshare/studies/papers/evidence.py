@@ -69,15 +69,25 @@ class Runs:
         return sums / np.where(counts, counts, np.nan)
 
     def seconds(self, solver: str, **where: Any) -> float:
-        """The median over draws, which a worker's slow first run does not move."""
-        return float(np.nanmedian(self.of(solver, "seconds", **where)))
+        """Processor time: the median over draws, which a worker's slow first run does not move."""
+        return float(np.nanmedian(self.of(solver, "cpu_seconds", **where)))
 
     def times_text(self, solvers: Iterable[str], **where: Any) -> str:
         return ", ".join(f"{s} {seconds_text(self.seconds(s, **where))}" for s in solvers)
 
-    def curves(self, axes: Any, axis: str, solvers: Sequence[str], **where: Any) -> None:
+    def curves(
+        self,
+        axes: Any,
+        axis: str,
+        solvers: Sequence[str],
+        column: str = "objective",
+        /,
+        **where: Any,
+    ) -> None:
         values = self.axis(axis)
-        curves = {s: [self.of(s, **where | {axis: value}) for value in values] for s in solvers}
+        curves = {
+            s: [self.of(s, column, **where | {axis: value}) for value in values] for s in solvers
+        }
         draw_means(axes, values, curves)
 
 
@@ -124,6 +134,9 @@ class Gain(NamedTuple):
             return "yes"
         outside = self.share + self.margin <= low or self.share - self.margin >= high
         return "no" if outside else "not clear"
+
+    def reaches(self, figure: float) -> Holds:
+        return "yes" if self.share >= figure else self.within(figure)
 
     @property
     def positive(self) -> Holds:

@@ -9,7 +9,6 @@ from bandshare.core.figures import COLOURS, MUTED, new_figure
 from bandshare.relay import RelayProblem, relaxed_pairing_rate
 from bandshare.reports.page import Table
 from bandshare.studies.papers.evidence import (
-    CLOSE,
     Claim,
     Findings,
     Gain,
@@ -72,7 +71,7 @@ def _gains(power: Runs) -> list[Claim]:
             Claim(
                 f"hga-kkt beats amendment by {published:.1%} at 20 dB and {size} subcarriers",
                 f"{gain}; auto beats it by {most}",
-                gain.within(published - CLOSE),
+                gain.reaches(published),
             )
         )
     return claims
@@ -201,7 +200,7 @@ def _times(power: Runs) -> Figure:
         seconds = [power.seconds(solver, subcarriers=size) for solver in solvers]
         axes.bar(places, seconds, 0.4, color=COLOURS[order], label=f"{size} subcarriers")
     axes.set_xticks(range(len(solvers)), solvers, fontsize=9)
-    axes.set(ylabel="seconds", yscale="log")
+    axes.set(ylabel="processor seconds", yscale="log")
     axes.legend(frameon=False)
     return figure
 

@@ -44,19 +44,21 @@ class Experiments:
         execution: Execution,
         quick: bool = False,
         draws: int | None = None,
+        repeats: int | None = None,
         watch: Watch = lambda title: nullcontext(),
     ) -> None:
         self.paper, self.folder, self.quick = family(paper).name, folder, quick
         self.notes: list[str] = []
         self.sizes: list[tuple[str, int, int, int, int]] = []
-        self._execution, self._draws, self._watch = execution, draws, watch
+        self._execution, self._watch = execution, watch
+        asked = {"draws": draws, "repeats": repeats}
+        self._asked = {key: value for key, value in asked.items() if value is not None}
         self._module = importlib.import_module(f"bandshare.studies.papers.{paper}")
 
     def run(self, name: str) -> Runs:
         source, folder = EXAMPLES / self.paper / f"{name}.toml", self.folder / name
         changes: Mapping[str, Any] = self._module.QUICK[name] if self.quick else {}
-        content = read_study(source) | changes
-        design = load_design(content | ({} if self._draws is None else {"draws": self._draws}))
+        design = load_design({**read_study(source), **changes, **self._asked})
         with self._watch(design.title) as progress:
             result, summary = conduct(design, folder, self._execution, progress)
         write_file(folder / source.name, read_text(source))
@@ -110,6 +112,7 @@ def reproduce(
     *,
     quick: bool = False,
     draws: int | None = None,
+    repeats: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Reproduction:
@@ -120,8 +123,9 @@ def reproduce(
         output: A folder. Runs already stored there are not made again.
         quick: Few draws and less effort, to finish within a minute.
         draws: Random scenarios at each point, in place of each study's own number.
+        repeats: Runs of a solver on each draw, likewise.
         workers: As for `study`.
         scheduler: As for `study`.
     """
     execution = Execution(workers=workers, scheduler=scheduler)
-    return Experiments(paper, Path(output), execution, quick, draws).report()
+    return Experiments(paper, Path(output), execution, quick, draws, repeats).report()

@@ -125,7 +125,7 @@ def _phase_two(runs: Runs) -> list[Claim]:
 
 def _times(runs: Runs) -> list[Claim]:
     seconds = [runs.seconds(solver) for solver in _EVOLVING]
-    problems = runs.problems(utility="sum", max_channels=6)
+    problems = runs.problems(utility="sum", max_channels=6) * 3  # a first call also loads kernels
     share = median(_share_of_phase_two(p) for p in problems if isinstance(p, DiscProblem))
     return [
         Claim(
@@ -140,15 +140,14 @@ def _times(runs: Runs) -> list[Claim]:
 
 
 def _share_of_phase_two(problem: DiscProblem) -> float:
-    """Each phase is timed twice, because a first call also loads its kernels."""
     fixed, rng = problem.replace(power_control=False), np.random.default_rng(0)
-    first = min((solve(fixed, "cro", seed=0) for _ in range(2)), key=lambda result: result.seconds)
-    ranges, times = problem.range_cap * fixed.read(first.allocation or {})[0], []
-    for _ in range(2):
-        start = time.perf_counter()
-        fill_gaps(problem, ranges, rng, lambda: False)
-        times.append(time.perf_counter() - start)
-    return min(times) / first.seconds
+    start = time.process_time()
+    result = solve(fixed, "cro", seed=0)
+    first = time.process_time() - start
+    ranges = problem.range_cap * fixed.read(result.allocation or {})[0]
+    start = time.process_time()
+    fill_gaps(problem, ranges, rng, lambda: False)
+    return (time.process_time() - start) / max(first, 1e-9)
 
 
 def _at_fixed_ranges(runs: Runs, fixed: Runs, solver: str, **where: object) -> Floats:
