@@ -133,7 +133,7 @@ def test_the_subgradient_method_approaches_the_optimum():
     [
         (HgaRandom(generations=60), 61),
         (HgaKkt(generations=60, iterations=1), 61),
-        (HgaDual(generations=60, iterations=1, population=8), 61),
+        (HgaDual(generations=200, iterations=1), 201),
         (TwoStage(generations=60, iterations=1), 122),
     ],
 )
