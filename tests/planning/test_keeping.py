@@ -46,6 +46,12 @@ def test_sites_are_known_again_after_sorting_renaming_and_moving(town, held, tmp
     assert held(second) == expected
 
 
+def test_ids_that_are_renumbered_move_nothing(at):
+    earlier = [granted(at(3000 * i, id=i), 1 + i % 2) for i in range(3)]
+    now = [at(3000 * (i + 1), id=i) for i in range(2)]
+    assert [row["channel"] for row in bandshare.plan(now, keep=earlier, **TWO).rows()] == [2, 1]
+
+
 def test_twins_with_one_id_keep_their_own_channels(at):
     sites = [at(0, id="x"), at(0, id="x")]
     earlier = [granted(sites[0], 2, row=0), granted(sites[1], 1, row=1)]
@@ -89,6 +95,12 @@ def test_no_choice_keeps_more_sites_whole(at, held, seed):
     )
     now = held(bandshare.plan(sites, keep=earlier, seed=seed, **SMALL))
     assert sum(own <= now[str(i)] for i, own in enumerate(before)) == most < 9
+
+
+def test_a_site_that_loses_its_last_channel_is_counted(at):
+    earlier = [granted(at(0), 1)]
+    plan = bandshare.plan([at(0)], keep=earlier, incumbents=[at(0)], protect=1, **TWO)
+    assert plan.summary()["Sites"] == "1 moved; 1 of those moved now without a channel"
 
 
 def test_a_site_that_must_change_keeps_what_it_can(at, held):

@@ -31,4 +31,4 @@ def example(
         quote(str(folder / name)) for name in ("sites.csv", "incumbents.csv", "plan")
     )
     say(f"Wrote {', '.join(sorted(path.name for path in contents))} in {folder}. Try:")
-    say(f"  bandshare plan {sites} --range 250m --incumbents {incumbents} -o {output}")
+    say(f"  bandshare plan {sites} --range 150m --incumbents {incumbents} -o {output}")

@@ -57,6 +57,10 @@ class Difference:
         counts = dict(zip(SITE_STATES, np.bincount(self.state, minlength=4).tolist(), strict=True))
         return counts | {"removed": int((self.earlier.site == NONE).sum())}
 
+    def dropped_sites(self) -> int:
+        """How many of the moved sites now have no channel at all."""
+        return int(((self.state == SITE_STATES.index("moved")) & ~self.radius.any(1)).sum())
+
     def grant_counts(self) -> dict[str, int]:
         now = self.radius > 0
         return {

@@ -179,6 +179,6 @@ def _match(holders: list[Holder], problem: GeographicProblem) -> Ints:
     pair(lambda known: known)
     pair(lambda known: known[1:])
     pair(lambda known: (known[1].lstrip("0"), known[2]))  # a spreadsheet drops leading zeros
+    pair(lambda known: known[2])  # a new id, as when an export numbers its rows afresh
     pair(lambda known: known[1], only_one=True)  # it has moved
-    pair(lambda known: known[2])  # it has a new id
     return site

@@ -106,6 +106,8 @@ class Outcome:
         if self.difference:
             proof = "" if self.difference.fewest_proved else " (the fewest found, not proved)"
             facts["Sites"] = _tally(self.difference.site_counts(), "{count:,} {name}") + proof
+            if dropped := self.difference.dropped_sites():
+                facts["Sites"] += f"; {dropped:,} of those moved now without a channel"
             facts["Grants"] = _tally(self.difference.grant_counts(), "{count:,} {name}") or "none"
         if self.brief.skipped:
             facts["Skipped"] = counted(len(self.brief.skipped), "row")

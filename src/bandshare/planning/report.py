@@ -41,7 +41,9 @@ def report_page(outcome: Outcome, tiles: str | None) -> str:
         "Sites served": f"{served:,} of {len(counts):,}",
         "Channels granted": f"{int(counts.sum()):,}",
         "Unserved sites": f"{len(counts) - served:,}",
-        "Gap to the optimum": ("" if not outcome.result.gap else "≤ ")
+        "Gap, given what is kept" if outcome.difference else "Gap to the optimum": (
+            "" if not outcome.result.gap else "≤ "
+        )
         + gap_text(outcome.result.gap),
     }
     if outcome.difference:

@@ -130,6 +130,19 @@ SAME = {
         "id,Latitude,,,,Longitude,,,\n,Deg,Min,Sec,N/S,Deg,Min,Sec,E/W",
         "{id},{0},{1},{2},N,{3},{4},{5},W",
     ),
+    "coded parts": lines(
+        "STA_ID;COR_NB_DG_LAT;COR_NB_MN_LAT;COR_NB_SC_LAT;COR_CD_NS_LAT;"
+        "COR_NB_DG_LON;COR_NB_MN_LON;COR_NB_SC_LON;COR_CD_EW_LON",
+        "{id};{0};{1};{2};N;{3};{4};{5};W",
+    ),
+    "direction first": lines(
+        "id,SID_LAT_N_S,SID_LAT_DEG,SID_LAT_MIN,SID_LAT_SEC,SID_LONG_E_W,SID_LONG_DEG,SID_LONG_MIN,"
+        "SID_LONG_SEC,Latitude(Deg),Longitude(Deg)",
+        "{id},N,{0},{1},{2},W,{3},{4},{5},{north},{east}",
+    ),
+    "header in two languages": CLEAN.replace("\n", "\nКод,Широта в WGS-84,Долгота в WGS-84\n", 1),
+    "metres beside degrees": lines("id,lat,lon,Lat error (m)", "{id},{north},{east},12"),
+    "portal export": lines("id;geo_point_2d", "{id};{north}, {east}"),
     "west in the header": CLEAN.replace("lon", "Longitude (°W)").replace("-", ""),
     "antenna direction": lines("id,lat,lon,Direction", "{id},{north},{east},120"),
     "two spellings": lines(
@@ -246,7 +259,7 @@ def test_a_code_page_is_recognised_from_one_name(read, encoding, name):
         ("x,NaN,2.5", "latitude 'NaN' cannot be read"),
         ("x,91,2.5", "latitude '91' is not between"),
         ("x,41.5,200", "longitude '200' is not between"),
-        ("Town Hall,,", "latitude is empty"),
+        ("Notes Tower,,", "latitude is empty"),
         ("x,41,5,2,25", "more cells than the header"),
     ],
 )

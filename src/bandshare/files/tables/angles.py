@@ -18,6 +18,7 @@ _LETTERED = re.compile(r"(\d) ?d ?([\d.,]+) ?m(?: ?([\d.,]+) ?s)?")
 _MARKS = re.compile(r"degrees?|deg|min|sec|(?<=\d)d(?= ?\d)|[-\s°˚̊́*:'\"`′‘“”度分秒도분초]")
 _PACKED = re.compile(r"(\d{2,3})(\d\d)(\d\d)?([.,]\d+)?")
 _SECONDS_THEN_FRACTION = re.compile(r"(\"|''|′′|”)([.,]\d+)")
+_POINT_THEN_PACKED = re.compile(r"^(\d{1,3}[nsew])(\d\d)(\d\d)(\d\d)?$")
 _LONGEST = 60
 
 
@@ -32,6 +33,7 @@ def angle(text: str, points: str, letter_o: str = "") -> float:
         return float(text.replace(",", "."))
     text = tidy(text.replace("º", "°")).lower().strip().lstrip("'")
     text = _SECONDS_THEN_FRACTION.sub(r"\2\1", _LETTERED.sub(r"\1 \2 \3 ", text))
+    text = _POINT_THEN_PACKED.sub(r"\1 \2 \3.\g<4>0", text)
     numbers = _NUMBER.findall(text)
     negative = "-" in _NUMBER.split(text, maxsplit=1)[0]
     word = _MARKS.sub("", _NUMBER.sub(" ", _MARKS.sub(" ", text))).lstrip("+")
@@ -58,6 +60,7 @@ def compass_axis(text: str) -> str | None:
 
 def split_pair(text: str) -> tuple[str, str]:
     """The two halves of a cell that holds both coordinates; empty if it has no two."""
+    text = text.rpartition("(")[2] if text.endswith(")") else text  # an address may come first
     text = tidy(text.replace("º", "°")).strip("()[] ") if len(text) < 3 * _LONGEST else ""
     for gap in (r"\s*[;/|]\s*", r"\s*,\s+", r",", r"\s+", r"(?<=[NS])\s*", r"\s+(?=[EW])"):
         halves = re.split(gap, text)

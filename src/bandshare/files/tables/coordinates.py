@@ -69,10 +69,13 @@ def from_two_columns(table: Table) -> Coordinates | None:
 
 
 def from_one_column(table: Table, column: int) -> Coordinates | None:
+    letter_o = _letter_o(table.header[column])
     halves = [split_pair(text) for text in table.columns[column]]
     first, second = [half for half, _ in halves], [half for _, half in halves]
     one, other = (
-        np.array([np.fmax(angle(text, "NS"), angle(text, "EW")) for text in texts[:_SAMPLE]])
+        np.array(
+            [np.fmax(angle(text, "NS"), angle(text, "EW", letter_o)) for text in texts[:_SAMPLE]]
+        )
         for texts in (first, second)
     )
     if not _mostly(np.isfinite(one + other)) and "position" not in table.chosen:
@@ -86,7 +89,7 @@ def from_one_column(table: Table, column: int) -> Coordinates | None:
         if not _latitude_comes_first(table, column, first, one, other):
             first, second = second, first
         latitude = np.array([angle(text, "NS") for text in first])
-        longitude = np.array([angle(text, "EW") for text in second])
+        longitude = np.array([angle(text, "EW", letter_o) for text in second])
     table.taken["position"] = table.title(column)
     return Coordinates(latitude, longitude, table.columns[column], table.columns[column])
 
@@ -96,6 +99,9 @@ def from_x_and_y(table: Table) -> Coordinates | None:
     if not across or not up:
         return None
     x, y = _numbers(table.columns[across[0]]), _numbers(table.columns[up[0]])
+    if not table.crs and _mostly(np.isnan(x + y)):  # degrees, minutes and seconds
+        x = np.array([angle(text, "EW") for text in table.columns[across[0]]])
+        y = np.array([angle(text, "NS") for text in table.columns[up[0]]])
     if not table.crs and (_mostly(np.abs(x) > 360) or _mostly(np.abs(y) > 360)):
         raise _projected_only(table, across[0], up[0])
     for role in "xy":
@@ -145,8 +151,13 @@ def _joined(table: Table, role: str, column: int) -> _Axis:
     named = set(words(table.header[column]))
     if named & known(vocabulary.NEGATIVE[role]) and "direction" not in parts:
         texts = [_towards(_POINTS[role][1], text) for text in texts]
-    east, west = named & known(vocabulary.O_IS_EAST), named & known(vocabulary.O_IS_WEST)
-    return _Axis([column, *parts.values()], texts, _POINTS[role], "E" if east else "W" * bool(west))
+    return _Axis([column, *parts.values()], texts, _POINTS[role], _letter_o(table.header[column]))
+
+
+def _letter_o(header: str) -> str:
+    if known(vocabulary.O_IS_EAST).intersection(words(header)):
+        return "E"
+    return "W" if known(vocabulary.O_IS_WEST).intersection(words(header)) else ""
 
 
 def _towards(point: str, text: str) -> str:
@@ -155,22 +166,30 @@ def _towards(point: str, text: str) -> str:
 
 def _parts(table: Table, role: str, column: int) -> dict[str, int]:
     def stem(header: str) -> set[str]:
-        return set(words(header)) - known(" ".join(vocabulary.PARTS.values()))
+        return set(words(header)) - known(" ".join(vocabulary.PARTS.values())) - set("nsew")
 
     parts: dict[str, int] = {}
+    alone = len(table.candidates(role)) == 1
     for other in sorted(table.columns, key=lambda other: (other < column, other)):
         header = table.header[other]
         part = part_in(header) if rank("part", header) is not None else None
         if part is None or part == "degrees" or not any(table.columns[other]):
             continue
-        if part == "direction" and not stem(header):  # it may be an antenna's
+        if part == "direction" and not axis_order(header):  # it may be an antenna's
             letters = {text for text in table.columns[other][:_SAMPLE] if text}
             if any(compass_axis(f"1 {text}") != _POINTS[role] for text in letters):
                 continue
         # A bare "Min" or "N/S" belongs to the degrees that it follows.
         follows = not stem(header) and other == max([column, *parts.values()]) + 1
         bare_letter = part == "direction" and "".join(words(header)) == _POINTS[role].lower()
-        if follows or bare_letter or (stem(header) and stem(header) == stem(table.header[column])):
+        named = stem(header) and stem(header) == stem(table.header[column])
+        spelt_out = min(map(len, words(header))) > 1 or part == "direction"  # "(m)" is metres
+        if (
+            follows
+            or bare_letter
+            or named
+            or (alone and spelt_out and axis_order(header) == [role])
+        ):
             parts.setdefault(part, other)
     # Beside decimal degrees, "lat_min" is a minimum.
     if any(text.strip("0").strip(".,").count(".") for text in table.columns[column][:_SAMPLE]):

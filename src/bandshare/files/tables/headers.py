@@ -62,7 +62,7 @@ def part_in(header: str) -> str | None:
     """Whether it heads only the degrees, minutes, seconds or direction of a coordinate."""
     axes = known(vocabulary.LATITUDE) | known(vocabulary.LONGITUDE)
     rest = [word for word in words(header) if word not in axes]
-    if "".join(rest) in ("ns", "ew", "we"):
+    if "".join(rest[-2:]) in ("ns", "ew", "we"):
         return "direction"
     found = [part for part, names in vocabulary.PARTS.items() if known(names).intersection(rest)]
     return found[0] if len(found) == 1 else None
@@ -72,6 +72,8 @@ def axis_order(header: str) -> list[str]:
     """ "latitude" and "longitude" in the order in which a header names them."""
     if words(header) in (("经纬度",), ("經緯度",)):
         return ["longitude", "latitude"]
+    if "".join(words(header)) in known(vocabulary.LATITUDE_FIRST):
+        return ["latitude", "longitude"]
     text = re.sub(r"(?i)(lat)(lon|lng)|(long?|lng)(lat)", r"\1\3 \2\4", header)
     lists = {"latitude": known(vocabulary.LATITUDE), "longitude": known(vocabulary.LONGITUDE)}
     named = (axis for word in words(text) for axis, names in lists.items() if word in names)
@@ -107,7 +109,8 @@ def _position_rank(role: str, header: str, core: list[str]) -> int | None:
         return 0 if len(axes) == 2 else 1 if named else None
     if role in ("x", "y"):
         names = known(vocabulary.EASTING if role == "x" else vocabulary.NORTHING)
-        return 0 if "".join(core) in names else 1 if names.intersection(core) else None
+        exact = "".join(core) in names or core == ["e" if role == "x" else "n"]
+        return 0 if exact else 1 if names.intersection(core) else None
     if axes != [role] or part_in(header) not in (None, "degrees"):
         return None
     return 0 if len(set(core) - known(vocabulary.PARTS["degrees"])) == 1 else 1

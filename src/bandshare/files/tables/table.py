@@ -20,6 +20,7 @@ from bandshare.files.tables.source import (
     Shape,
     TableFile,
     find_header,
+    header_fit,
 )
 
 T = TypeVar("T")
@@ -27,9 +28,9 @@ T = TypeVar("T")
 _NAMED_POSITION = ("latitude", "longitude", "position", "x", "y")
 _ROLE_SPELLINGS = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
 _NOTE = re.compile(
-    r"(?i)[*†©]|#(?!\d)|//|--|(notes?|sources?|(grand |sub)?totals?|sum|summe|count|generated"
-    r"|exported|printed|updated|end of|quelle|fuente|fonte|nota|razem|uwag[ai]|источник|итого)\b"
-    r"|注|备注|出典|合計|合计"
+    r"(?i)[*†©]|#(?!\d)|//|--|(generated|exported|printed|(last )?updated|end of)\b"
+    r"|(notes?|(data )?sources?|(grand |sub)?totals?|sum|summe|count|quelle|fuente|fonte|nota|razem"
+    r"|uwag[ai]|источник|итого|注|备注|出典|合計|合计)( ?\d* ?[:：]|$)"
 )
 _DIGIT = re.compile(r"\d")
 _MOST_USABLE = 500
@@ -214,6 +215,8 @@ def _header(grid: Grid, named: Sequence[str]) -> tuple[list[str], int]:
     if not fit and any(re.fullmatch(r"[+-]?\d+[.,]\d+", cell) for cell in header):
         return [""] * len(header), 0
     below = [cell.strip() for _, cells in grid.head[place + 1 : place + 2] for cell in cells]
+    if header_fit(below) >= 3:  # the header again, in another language
+        return header, place + 2
     marks = [cell == "-" or _is_subheading(cell) for cell in below if cell]
     if (
         len(marks) > 1

@@ -2,22 +2,24 @@
 
 LATITUDE = """latitude lat latitud latitudine latitudes lattitude latitute latdd latdec breite
 breitengrad breedte breedtegraad breddegrad szer szerokosc sirka szelesseg enlem leveysaste lintang
+leveys nordbreite platuma platums laius latitudinea ширина
 широта πλατος 緯度 纬度 北緯 北纬 南緯 南纬 위도 العرض ละติจูด अक्षांश vido"""
-LONGITUDE = """longitude lon long lng longitud longitudine longitudes longtitude longitute londd
-longdd londec lange laenge langengrad laengengrad lengte lengtegraad lengdegrad laengdegrad dl dlug
-dlugosc delka hosszusag boylam pituusaste bujur долгота довгота μηκος 経度 經度 经度 東経 東經
-东经 西経 西经 경도 الطول ลองจิจูด देशांतर kinhdo"""
+LONGITUDE = """longitude lon long lng longitud longitudine longitudes longtitude
+longitute londd longdd londec lange laenge langengrad laengengrad lengte lengtegraad
+lengdegrad laengdegrad dl dlug dlugosc delka hosszusag boylam pituusaste pituus ostlange
+ostlaenge ilguma garums pikkus longitudinea дължина bujur долгота довгота μηκος 経度 經度 经度
+東経 東經 东经 西経 西经 경도 الطول ลองจิจูด देशांतर kinhdo"""
 # Headers under which the letter O is the east or the west.
-O_IS_EAST = "lange laenge langengrad laengengrad lengte lengtegraad"
-O_IS_WEST = "longitud longitude longitudine"
+O_IS_EAST = "lange laenge langengrad laengengrad lengte lengtegraad koordinaten"
+O_IS_WEST = "longitud longitude longitudine coordenadas coordonnees"
 # Words by which a header says that its unsigned numbers are negative.
 NEGATIVE = {"latitude": "s south 南緯 南纬", "longitude": "w west 西経 西经"}
 
 PARTS = {
-    "degrees": "degrees degree deg d grad grados graus gradi degres stopnie градусы 度 도",
-    "minutes": "minutes minute min mins m minuten minutos minuti minuty минуты 分 분",
-    "seconds": "seconds second sec secs s sek sekunden segundos seg secondi secondes sekundy "
-    "секунды 秒 초",
+    "degrees": "degrees degree deg dg d grad grados graus gradi degres stopnie градусы 度 도",
+    "minutes": "minutes minute min mins mn m minuten minutos minuti minuty минуты 分 분",
+    "seconds": "seconds second sec secs sc s sek sekunden segundos seg secondi secondes "
+    "sekundy секунды 秒 초",
     "direction": "direction dir hemisphere hem hemi ns ew we ref richtung hemisferio",
 }
 EASTING = "x easting east xcoord coordx pointx rechtswert ostwert utmx utme x座標 x坐标 x좌표"
@@ -26,17 +28,20 @@ POSITION = """position location coordinates coordinate coords coord geometry geo
 geopoint geopoint2d geolocation georeference gps shape latlon latlong latlng lonlat lnglat longlat
 coordonnees coordenadas koordinaten wspolrzedne координаты 座標 坐标 좌표 经纬度 經緯度 緯度経度"""
 
+# Open-data portals that use these headers put the latitude first.
+LATITUDE_FIRST = "geopoint geopoint2d"
+
 # Words that change nothing in a header.
-FILLER = """site station stacji cell ap tx the of in de del la du geo geogr geografica geographique
-geographische geografische geograficzna gps wgs wgs84 84 nad nad83 83 4326 decimal dec dd dms coord
-coordinate coordenada"""
+FILLER = """site station stacji cell ap tx rx the of in de del la du geo geogr
+geografica geographique geographische geografische geograficzna gps wgs wgs84 84 nad
+nad83 83 4326 decimal dec dd dms coord coordinate coordenada"""
 
 # For each role, its names in order of preference.
 NAMES = {
     "id": (
         """id uid identifier identifiant identificador identificativo identyfikator kennung
         standortid cbsdid callsign ид идентификатор 编号 編號 番号 識別子 번호 관리번호""",
-        "objectid fid gid code codigo codi codice kod ref reference key код",
+        "objectid fid gid no nr code codigo codi codice kod ref reference key код",
     ),
     "name": (
         """name nom nombre nome naam navn namn nazwa nazev nimi ad adi nama bezeichnung название
