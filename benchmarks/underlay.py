@@ -48,7 +48,7 @@ def against_cvxpy(quick):
 
 
 def against_scip(quick):
-    count, limit = (1, 1.0) if quick else (5, 5.0)
+    count, limit = (1, 1.0) if quick else (3, 5.0)
     rows, targets = [], []
     for links in (7,) if quick else (7, 10):
         problems = draws(count, links=links, channels=2)

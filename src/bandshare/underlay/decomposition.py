@@ -7,11 +7,12 @@ import numpy as np
 
 from bandshare.underlay.bounds.blocks import blocks_of
 from bandshare.underlay.bounds.branch_and_price import BranchAndPrice
-from bandshare.underlay.bounds.prices import can_bind, water_fill
+from bandshare.underlay.bounds.prices import can_bind, clearing_prices, water_fill
 from bandshare.underlay.local_search import LocalSearch
 
 _QUENCH_SWEEPS = 40
 _WHOLE_AT_ONCE = 12  # links on a channel; above it, smaller blocks give a first bound sooner
+_FEW_VARIABLES = 100
 _LARGEST_BLOCK = 64
 
 
@@ -68,9 +69,16 @@ class Decomposition:
         level, bound = water_fill(scaled, prices)
         self.bound = min(self.bound, bound)
         yield 0
+        if scaled.usable.sum() > _FEW_VARIABLES:  # the first optimum's prices are then rough
+            cleared = prices
+            for trial, bound in clearing_prices(scaled, prices):
+                if bound < self.bound:
+                    self.bound, cleared = bound, trial
+                yield 50_000 + 50 * level.size
+            prices = (prices + cleared) / 2
         for size in self._block_sizes():
             blocks = []
-            for block in blocks_of(scaled, size, level):
+            for block in blocks_of(scaled, size, np.maximum(level, self.search.level)):
                 blocks.append(block)
                 yield 100_000
             tree = BranchAndPrice(self.search, blocks, prices, self.bound, self._gap)

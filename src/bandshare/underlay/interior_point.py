@@ -34,7 +34,7 @@ class Program(NamedTuple):
     joint: bool  # whether the budgets and the total power count
     true_rate: bool  # whether slopes follow log(1 + SINR), which leads to a local optimum only
     members: Ints
-    count: Ints
+    sizes: Ints  # how many members each channel has
     table: Floats
     rows: Floats
     share: Floats  # the part of what each member hears that comes from each other member
@@ -49,7 +49,7 @@ def new_program(network: Network, *, joint: bool) -> Program:
         joint=joint,
         true_rate=False,
         members=np.zeros((channels, links), np.int64),
-        count=np.zeros(channels, np.int64),
+        sizes=np.zeros(channels, np.int64),
         table=np.zeros((8, channels, links)),
         rows=np.zeros((6, channels + 1, PRIMARY * links + primaries)),
         share=np.zeros((channels, links, links)),
@@ -64,7 +64,7 @@ def start(program: Program) -> None:
     """Choose the first slacks and prices, after `linearise` at the first levels."""
     rows, barrier = program.rows, 0.3 * _mean_slope(program)
     for channel in range(rows.shape[1]):
-        present = program.joint or channel < len(program.count)
+        present = program.joint or channel < len(program.sizes)
         for row in range(rows.shape[2]):
             excess = rows[EXCESS, channel, row]
             slack = max(-excess, 0.3) if present and excess > -np.inf else np.inf
@@ -75,23 +75,23 @@ def start(program: Program) -> None:
 def prepare(network: Network, program: Program, error: float) -> None:
     """Factorise each channel's Newton system. `error` is what the last `move` returned, or 1."""
     _aim(program.rows, _mean_slope(program) * error)
-    for channel in range(len(program.count)):
+    for channel in range(len(program.sizes)):
         _descent(network, program, channel)
         bend = 0.95 if program.true_rate else 0.0
         while True:
             _hessian(network, program, channel, bend)
-            if factorise(program.factor[channel], program.count[channel]) or bend == 0:
+            if factorise(program.factor[channel], program.sizes[channel]) or bend == 0:
                 break
             bend = 0.0
-        forward(program.factor[channel], program.table[_STEP, channel], program.count[channel])
+        forward(program.factor[channel], program.table[_STEP, channel], program.sizes[channel])
 
 
 @lean_kernel
 def move(network: Network, program: Program) -> float:
     """Take the Newton step. Returns the error of the optimality conditions."""
     scale, decrement, longest = _mean_slope(program), 0.0, _LONGEST_STEP
-    for channel in range(len(program.count)):
-        step, size = program.table[_STEP, channel], program.count[channel]
+    for channel in range(len(program.sizes)):
+        step, size = program.table[_STEP, channel], program.sizes[channel]
         for place in range(size):
             decrement += step[place] * step[place]
         backward(program.factor[channel], step, size)
@@ -99,8 +99,8 @@ def move(network: Network, program: Program) -> float:
             longest = max(longest, abs(step[place]))
         _changes(network, program, channel)
     length, slackness, residual = _move_prices(program.rows, _LONGEST_STEP / longest)
-    for channel in range(len(program.count)):
-        for place in range(program.count[channel]):
+    for channel in range(len(program.sizes)):
+        for place in range(program.sizes[channel]):
             step_taken = length * program.table[_STEP, channel, place]
             program.table[LEVEL, channel, place] *= np.exp(step_taken)
     return max(max(slackness, decrement) / scale, residual)
@@ -109,8 +109,8 @@ def move(network: Network, program: Program) -> float:
 @subkernel
 def _mean_slope(program: Program) -> float:
     total, members = 0.0, 0
-    for channel in range(len(program.count)):
-        for place in range(program.count[channel]):
+    for channel in range(len(program.sizes)):
+        for place in range(program.sizes[channel]):
             total += program.table[SLOPE, channel, place]
             members += 1
     return total / members
@@ -126,7 +126,7 @@ def linearise(network: Network, program: Program) -> None:
             always = row <= links if channel == channels else row >= PRIMARY * links
             excess[channel, row] = -1.0 if always else -np.inf
     for channel in range(channels):
-        size = program.count[channel]
+        size = program.sizes[channel]
         for place in range(size):
             link, level, heard = program.members[channel, place], table[LEVEL, channel, place], 1.0
             for other in range(size):
@@ -175,7 +175,7 @@ def _aim(rows: Floats, error: float) -> None:
 def _descent(network: Network, program: Program, channel: int) -> None:
     """The right-hand side of one channel's Newton system."""
     table, rows = program.table, program.rows
-    links, size = program.members.shape[1], program.count[channel]
+    links, size = program.members.shape[1], program.sizes[channel]
     for place in range(size):
         cost = table[COST, channel, place]
         for primary in range(network.leak.shape[1]):
@@ -196,7 +196,7 @@ def _hessian(network: Network, program: Program, channel: int, bend: float) -> N
     """One channel's lower triangle. `bend` is how much of the true rate's convexity to include."""
     table, rows, share, matrix = program.table, program.rows, program.share, program.factor
     channels, primaries, links = network.leak.shape
-    size = program.count[channel]
+    size = program.sizes[channel]
     for place in range(size):
         link, level = program.members[channel, place], table[LEVEL, channel, place]
         cost = table[COST, channel, place]
@@ -239,12 +239,12 @@ def join_channels(network: Network, program: Program) -> None:
         for column in range(row):
             schur[row, column] = 0.0
         for channel in range(channels):
-            for place in range(program.count[channel]):
+            for place in range(program.sizes[channel]):
                 solved[channel, row, place] = 0.0
         schur[row, row] = 1 / rows[_STIFFNESS, channels, row]
         price[row] = rows[_PULL, channels, row] * schur[row, row]
     for channel in range(channels):
-        size = program.count[channel]
+        size = program.sizes[channel]
         for place in range(size):
             link, level = program.members[channel, place], program.table[LEVEL, channel, place]
             solved[channel, link, place] = network.budget_share[channel, link] * level
@@ -266,7 +266,7 @@ def join_channels(network: Network, program: Program) -> None:
         rise = price[row] - rows[_PULL, channels, row]
         rows[_CHANGE, channels, row] = rise / rows[_STIFFNESS, channels, row]
         for channel in range(channels):
-            for place in range(program.count[channel]):
+            for place in range(program.sizes[channel]):
                 step[channel, place] -= price[row] * solved[channel, row, place]
 
 
@@ -274,7 +274,7 @@ def join_channels(network: Network, program: Program) -> None:
 def _changes(network: Network, program: Program, channel: int) -> None:
     """How a full step changes each of a channel's constraints, to first order."""
     table, rows = program.table, program.rows
-    links, size = program.members.shape[1], program.count[channel]
+    links, size = program.members.shape[1], program.sizes[channel]
     for place in range(size):
         rise = rows[_CHANGE, channel, CEILING * links + place] = table[_STEP, channel, place]
         for other in range(size):

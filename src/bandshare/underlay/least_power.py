@@ -53,10 +53,10 @@ def _each_channel(
         fits[channel] = least_levels(network, channel, target[channel], level[channel], system)
 
 
-def least_for(network: Network, on: Bools) -> tuple[Floats, Bools]:
-    """The least levels of an on/off pattern, and the channels on which they exist."""
-    least, fits = np.empty(on.shape), np.empty(len(on), bool)
-    _each_channel(network, network.floor * on, least, np.empty(network.cross.shape[1:]), fits)
+def least_for(network: Network, target: Floats) -> tuple[Floats, Bools]:
+    """The least levels that reach the target SINRs, and the channels on which they exist."""
+    least, fits = np.empty(target.shape), np.empty(len(target), bool)
+    _each_channel(network, target, least, np.empty(network.cross.shape[1:]), fits)
     return least, fits
 
 
@@ -67,7 +67,7 @@ def thin_out(network: Network, level: Floats) -> Floats:
         short = (level > 0) & (sinr * FULL < network.floor)
         if not short.any():
             return level
-        least, fits = least_for(network, level > 0)
+        least, fits = least_for(network, network.floor * (level > 0))
         if fits.all() and loads(network, least).max() <= FULL:
             return level
         crowded = np.flatnonzero(short.any(1) & (fits.all() | ~fits))
@@ -90,7 +90,8 @@ def settle(network: Network, level: Floats) -> Floats | None:
     Adding a multiple of the least levels lifts every link to its floor. All constraints are
     linear in the levels, so moving towards the least levels then meets the limits.
     """
-    target, (least, fits) = network.floor * (level > 0), least_for(network, level > 0)
+    target = network.floor * (level > 0)
+    least, fits = least_for(network, target)
     if not fits.all():
         return None
     sinr = sinr_of(network, level)

@@ -25,9 +25,10 @@ from bandshare.underlay.interior_point import (
 from bandshare.underlay.network import Network
 
 _MOST_STEPS = 80
+_WORK_PER_SOLVE = 300_000_000
 _TOLERANCE = 1e-8
 _WORK_PER_CALL = 20_000_000  # multiplications between looks at the clock
-LARGEST_STEP_WORK = 300_000_000
+LARGEST_STEP_WORK = 200_000_000
 
 
 def step_work(level: Floats) -> int:
@@ -61,15 +62,16 @@ class RegionSolver:
         linearise(network, program)
         start(program)
         work, error = step_work(level), 1.0
-        for _ in range(_MOST_STEPS):
+        for _ in range(min(max(_WORK_PER_SOLVE // work, 12), _MOST_STEPS)):
+            self.work += work
+            if not error > _TOLERANCE or (
+                self.work % _WORK_PER_CALL < work and self._should_stop()
+            ):
+                break
             prepare(network, program, error)
             join_channels(network, program)
             error = move(network, program)
             linearise(network, program)
-            self.work += work
-            due = self.work % _WORK_PER_CALL < work
-            if not error > _TOLERANCE or (due and self._should_stop()):
-                break
         _unload(program, found)
         return found if np.isfinite(found).all() else level.copy()
 
@@ -94,12 +96,12 @@ def _load(network: Network, program: Program, level: Floats, floors: bool) -> bo
                 table[LOG_LOW, channel, place] = np.log(network.floor[link] * floors)
                 table[LOG_HIGH, channel, place] = table[LOG_CEILING, channel, place] = np.inf
                 place, any_on = place + 1, True
-        program.count[channel] = place
+        program.sizes[channel] = place
     return any_on
 
 
 @lean_kernel
 def _unload(program: Program, level: Floats) -> None:
     for channel in range(level.shape[0]):
-        for place in range(program.count[channel]):
+        for place in range(program.sizes[channel]):
             level[channel, program.members[channel, place]] = program.table[LEVEL, channel, place]

@@ -18,7 +18,7 @@ from bandshare.underlay.local_search import LocalSearch
 from bandshare.underlay.network import scale
 from bandshare.underlay.problem import UnderlayProblem
 
-_QUENCH_SWEEPS = 40
+_WORK_PER_POINT = 1.5e7
 
 
 @dataclass
@@ -56,7 +56,7 @@ def fill_gaps(
 
 
 class Sweep:
-    """The default front: each point starts from its neighbours and from a fresh quench."""
+    """The default front: each point is a short solve that starts from its neighbours."""
 
     def __init__(self, problem: UnderlayProblem, run: Run, work: float) -> None:
         self._problem, self._run = problem, run
@@ -67,7 +67,7 @@ class Sweep:
         """With a time limit, what is left of it goes to improving and proving the points."""
         run, silence = self._run, self.samples[0]
         top = Sample(np.inf, silence.power, 0.0)
-        self._prove(top, self._allowed / 20, seconds=run.remaining() / 5)
+        self._prove(top, [], self._allowed / 20, seconds=run.remaining() / 5)
         top.limit = float(top.power.sum())
         self.samples.append(top)
         for _ in fill_gaps(self.samples, points, self._between):
@@ -83,7 +83,7 @@ class Sweep:
                 if run.should_stop():
                     return
                 if not sample.proved:
-                    self._prove(sample, work)
+                    self._prove(sample, [sample], work)
             work *= 4
 
     def _is_spent(self) -> bool:
@@ -91,16 +91,18 @@ class Sweep:
         return counted or self._run.should_stop()
 
     def _between(self, limit: float, below: Sample, above: Sample) -> Sample:
-        search = self._search(limit, [above, below] if _differ(above, below) else [above])
-        for _ in search.cool(_QUENCH_SWEEPS, 0.3, afresh=True):
-            if self._run.should_stop():
-                break
+        """Where both neighbours use the same links, so most likely does the point between."""
         sample = Sample(limit, below.power, below.objective)
-        self._take(sample, search)
+        if _differ(above, below):
+            self._prove(sample, [above, below], _WORK_PER_POINT)
+        else:
+            self._take(sample, self._search(limit, [above]))
         return sample
 
-    def _prove(self, sample: Sample, work: float, seconds: float = np.inf) -> None:
-        search, deadline = self._search(sample.limit, [sample]), self._run.elapsed() + seconds
+    def _prove(
+        self, sample: Sample, starts: list[Sample], work: float, seconds: float = np.inf
+    ) -> None:
+        search, deadline = self._search(sample.limit, starts), self._run.elapsed() + seconds
         method = Decomposition(search, inner_gap(OPTIMAL_GAP))
         for _ in method.steps():
             if self._run.should_stop() or method.work >= work or self._run.elapsed() > deadline:

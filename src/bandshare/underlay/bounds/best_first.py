@@ -6,7 +6,7 @@ import numpy as np
 
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.jit import lean_kernel, subkernel
-from bandshare.underlay.bounds.cells import ONLY, Cell, Verdict
+from bandshare.underlay.bounds.cells import ONLY, Cell, CellBound
 from bandshare.underlay.bounds.power_boxes import bound_power_box
 from bandshare.underlay.bounds.sinr_cells import bound_sinr_cell
 from bandshare.underlay.interior_point import Program
@@ -60,21 +60,21 @@ def explore(
                 cell.low[link] = at
             elif link >= 0:
                 cell.high[link] = 0.0 if at == network.floor[link] else at
-            cutoff, verdict = tree.state[BEST] + tolerance, Verdict(np.inf, -1, 0.0)
+            cutoff, found = tree.state[BEST] + tolerance, CellBound(np.inf, -1, 0.0)
             if by_level is not None:
-                verdict = bound_power_box(network, cell, cutoff)
+                found = bound_power_box(network, cell, cutoff)
             if program is not None:
-                verdict = bound_sinr_cell(network, program, cell, cutoff)
+                found = bound_sinr_cell(network, program, cell, cutoff)
             bounded += 1
-            bound = verdict.bound if verdict.bound < parent_bound else parent_bound
+            bound = found.bound if found.bound < parent_bound else parent_bound
             if bound > cutoff:
                 _try_levels(network, cell, tree)
-            if bound > tree.state[BEST] + tolerance and verdict.link >= 0:
+            if bound > tree.state[BEST] + tolerance and found.link >= 0:
                 slot = tree.slots[size]
                 for each in range(links):
                     tree.cells[slot, each] = cell.low[each]
                     tree.cells[slot, links + each] = cell.high[each]
-                tree.cells[slot, -2], tree.cells[slot, -1] = verdict.link, verdict.at
+                tree.cells[slot, -2], tree.cells[slot, -1] = found.link, found.at
                 size = _push(tree, size, bound)
             else:
                 tree.state[DISCARDED] = max(tree.state[DISCARDED], bound)

@@ -43,7 +43,7 @@ class Block:
         self.most_cells = _TREE_BYTES // (16 * size + 32)
         self.filled = False  # whether a search has run out of memory
         self._program = None if self.by_level else new_program(self.network, joint=False)
-        self._cell = Cell(*np.zeros((4, size)), scratch=np.zeros((6, size)))
+        self._cell = Cell._make((*np.zeros((4, size)), np.zeros((6, size))))
 
     def price(
         self, cost: Floats, ranges: Floats, known: float, tolerance: float, effort: int

@@ -17,13 +17,15 @@ from bandshare.underlay.bounds.blocks import Block
 from bandshare.underlay.bounds.branching import blend, halves
 from bandshare.underlay.bounds.master import Columns, Master, Mix, lies_in
 from bandshare.underlay.bounds.prices import can_bind, level_costs
+from bandshare.underlay.least_power import least_for
 from bandshare.underlay.local_search import LocalSearch, Optimum
-from bandshare.underlay.network import FULL
+from bandshare.underlay.network import FULL, loads
 
 _FIRST_EFFORT = 50_000_000  # for each block and round; raised when it does not suffice
 _ROOT_ROUNDS = 4  # before a split may stand in for better prices
 _INEXACT_ROUNDS = 8
 _MOST_IDLE_ROUNDS = 25
+_MOST_SIMPLEX_CALLS = 200
 _MOST_NODES = 100_000
 _MOST_COLUMNS = 200_000
 _BLOCK_OVERHEAD = 150_000  # work spent outside the kernels, for each block and round
@@ -114,9 +116,7 @@ class BranchAndPrice:
         self._remember(self._search.level, self._search.value)
         prices = node.centre
         if node.bound < np.inf and self._priced.any() and node.room <= 0:
-            while (mix := self._mix(node)) is None and node.idle_rounds < _MOST_IDLE_ROUNDS:
-                node.idle_rounds += 1
-                yield _BLOCK_OVERHEAD * len(self._pools)
+            mix = yield from self._mix(node)
             if mix is not None:
                 stationary = self._round_off(node, mix) if self._exact else None
                 if stationary is None and self._split(node, mix):
@@ -152,14 +152,18 @@ class BranchAndPrice:
             node.bound = min(outcome.bound, node.bound)
             node.centre, node.favourites = prices, outcome.favourites
 
-    def _mix(self, node: _Node) -> Mix | None:
+    def _mix(self, node: _Node) -> Generator[int, None, Mix | None]:
         if self._master is None:
             self._master = Master(self._search.network, self._pools, np.flatnonzero(self._priced))
         step = max(self._price_step, 0.5 * node.centre[self._priced].mean())
         reach = node.radius * (node.centre + step)
-        return self._master.solve(
-            node.ranges, np.maximum(node.centre - reach, 0), node.centre + reach
-        )
+        yield from self._master.add_new_columns()
+        self._master.restrict(node.ranges, np.maximum(node.centre - reach, 0), node.centre + reach)
+        for _ in range(_MOST_SIMPLEX_CALLS):
+            if (mix := self._master.solve()) is not None:
+                return mix
+            yield 10_000_000
+        return None
 
     def _split(self, node: _Node, mix: Mix) -> bool:
         """Replace a node by two, unless more rounds promise more. True if it is done with."""
@@ -175,10 +179,19 @@ class BranchAndPrice:
             parts = halves(self._pools, node.ranges, mix)
         if not parts and node.rounds >= (_ROOT_ROUNDS if node is self._root else 1):
             parts = halves(self._pools, node.ranges, blend(mix, node.favourites), on_or_off=True)
-        for ranges in parts:
+        for ranges in filter(self._is_affordable, parts):
             self.nodes += 1
             self._push(_Node(ranges, node.bound, node.centre))
         return bool(parts)
+
+    def _is_affordable(self, ranges: list[Floats]) -> bool:
+        """False if even the least levels break a shared limit, which prices are slow to show."""
+        network = self._search.network
+        level, sinr = np.zeros((2, *network.snr.shape))
+        for block, (low, _) in zip(self._blocks, ranges, strict=True):
+            (level if block.by_level else sinr)[block.channel, block.links] = low
+        least, fits = least_for(network, sinr)
+        return not fits.all() or loads(network, level + least).max() <= FULL
 
     def _round_off(self, node: _Node, mix: Mix) -> Floats | None:
         """Polish each block's heaviest column. Returns the optimum's prices if new to the node."""

@@ -10,7 +10,7 @@ from bandshare.core.arrays import Floats
 ONLY = cast(int, np.int64(0))
 
 
-class Verdict(NamedTuple):
+class CellBound(NamedTuple):
     """What bounding a cell found."""
 
     bound: float  # on the value less the cost of the levels, anywhere in the cell

@@ -3,6 +3,7 @@
 It only proposes prices and branches. No bound rests on its accuracy.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ class Master:
         self._optimal = highspy.HighsModelStatus.kOptimal
         for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
             highs.setOptionValue(option, value)
-        highs.setOptionValue("simplex_iteration_limit", 3000)
+        highs.setOptionValue("simplex_iteration_limit", 100 + 200_000 // (len(rows) + len(pools)))
         priced, nothing = len(rows), np.zeros(0, np.int32)
         ones = np.ones(priced + len(pools))
         highs.addRows(len(ones), ones, ones, 0, nothing, nothing, np.zeros(0))
@@ -75,32 +76,38 @@ class Master:
         signs = np.repeat([1.0, -1.0], priced)
         index = np.tile(self._trades[:priced], 2)
         highs.addCols(2 * priced, free, free, endless, 2 * priced, self._trades, index, signs)
-        self._count = 2 * priced
+        self._count, self._trade_costs = 2 * priced, free
+        channels, primaries, links = network.leak.shape
+        self._limits = links + 1 + channels * primaries
 
-    def solve(self, ranges: list[Floats], lowest: Floats, highest: Floats) -> Mix | None:
-        """None if the solver does not finish; the next call then goes on from there."""
-        highs, rows = self._highs, self._rows
-        upper = np.full(self._add_new_columns(), np.inf)
+    def restrict(self, ranges: list[Floats], lowest: Floats, highest: Floats) -> None:
+        """Admit only the columns within these ranges, and prices between these two."""
+        highs, rows, upper = self._highs, self._rows, np.full(self._count, np.inf)
         for pool, numbers, own in zip(self._pools, self._numbers, ranges, strict=True):
             upper[numbers] = np.where(pool.inside(own), np.inf, 0.0)
         highs.changeColsBounds(
             len(upper), np.arange(len(upper), dtype=np.int32), np.zeros(len(upper)), upper
         )
-        trade_costs = np.concatenate((-lowest[rows], highest[rows]))
-        highs.changeColsCost(len(self._trades), self._trades, trade_costs)
+        self._trade_costs = np.concatenate((-lowest[rows], highest[rows]))
+        highs.changeColsCost(len(self._trades), self._trades, self._trade_costs)
+
+    def solve(self) -> Mix | None:
+        """None if the solver does not finish soon; the next call then goes on from there."""
+        highs, rows = self._highs, self._rows
         highs.run()
         if highs.getModelStatus() != self._optimal:
             return None
-        solution, prices = highs.getSolution(), np.zeros(len(lowest))
+        solution, prices = highs.getSolution(), np.zeros(self._limits)
         prices[rows] = np.maximum(-np.array(solution.row_dual[: len(rows)]), 0.0)
         amount = np.array(solution.col_value)
         weights = [amount[numbers] for numbers in self._numbers]
         used = [np.flatnonzero(weight > 1e-7) for weight in weights]
         weights = [weight[columns] for weight, columns in zip(weights, used, strict=True)]
-        traded = float(np.abs(trade_costs) @ amount[: len(trade_costs)])
+        traded = float(np.abs(self._trade_costs) @ amount[self._trades])
         return Mix(-highs.getObjectiveValue(), prices, used, weights, traded)
 
-    def _add_new_columns(self) -> int:
+    def add_new_columns(self) -> Iterator[int]:
+        """Yields its work now and then."""
         for number, (pool, numbers) in enumerate(zip(self._pools, self._numbers, strict=True)):
             for column in range(len(numbers), len(pool.value)):
                 load = self._load(pool.block, pool.level[column])[self._rows]
@@ -110,12 +117,13 @@ class Master:
                 self._highs.addCol(-pool.value[column], 0.0, np.inf, len(index), index, entries)
                 numbers.append(self._count)
                 self._count += 1
-        return self._count
+                if self._count % 100 == 0:
+                    yield 2_000_000
 
     def _load(self, block: Block, level: Floats) -> Floats:
         network, channel = self._network, block.channel
-        channels, primaries, links = network.leak.shape
-        load, first = np.zeros(links + 1 + channels * primaries), links + 1 + channel * primaries
+        primaries, links = network.leak.shape[1:]
+        load, first = np.zeros(self._limits), links + 1 + channel * primaries
         load[block.links] = network.budget_share[channel, block.links] * level
         load[links] = network.total_share[channel, block.links] @ level
         load[first : first + primaries] = network.leak[channel][:, block.links] @ level

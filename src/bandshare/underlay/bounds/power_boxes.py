@@ -8,7 +8,7 @@ least level) × (the extra interference). The sum of these separates into water-
 import numpy as np
 
 from bandshare.core.jit import pasted, subkernel
-from bandshare.underlay.bounds.cells import ONLY, Cell, Verdict
+from bandshare.underlay.bounds.cells import ONLY, Cell, CellBound
 from bandshare.underlay.network import FULL, Network, heard_at, load_on
 
 # Rows of the scratch: the least and most noise plus interference, the least and most that a unit
@@ -17,20 +17,20 @@ _QUIET, _LOUD, _CHEAP, _DEAR, _HARM, _BLAME = range(6)
 
 
 @pasted
-def bound_power_box(network: Network, cell: Cell, cutoff: float) -> Verdict:
+def bound_power_box(network: Network, cell: Cell, cutoff: float) -> CellBound:
     for _ in range(4):
         if not _fit_primaries(network, cell):
-            return Verdict(-np.inf, -1, 0.0)
+            return CellBound(-np.inf, -1, 0.0)
         _hear(network, cell)
         if not _narrow(network, cell):
             break
     _hear(network, cell)
     bound = _relax(network, cell)
     if bound <= cutoff:
-        return Verdict(bound, -1, 0.0)
+        return CellBound(bound, -1, 0.0)
     link = _most_to_blame(network, cell)
     _retreat_from_primaries(network, cell)
-    return Verdict(bound, link, _split_point(network, cell, link))
+    return CellBound(bound, link, _split_point(network, cell, link))
 
 
 @subkernel

@@ -8,7 +8,7 @@ other link is undecided: it is credited with the most that it could earn, and ha
 import numpy as np
 
 from bandshare.core.jit import pasted, subkernel
-from bandshare.underlay.bounds.cells import ONLY, Cell, Verdict
+from bandshare.underlay.bounds.cells import ONLY, Cell, CellBound
 from bandshare.underlay.interior_point import (
     COST,
     EXCESS,
@@ -39,10 +39,10 @@ _NEGLIGIBLE = 1e-10
 
 
 @pasted
-def bound_sinr_cell(network: Network, program: Program, cell: Cell, cutoff: float) -> Verdict:
+def bound_sinr_cell(network: Network, program: Program, cell: Cell, cutoff: float) -> CellBound:
     """Narrow the ranges and bound the cell, stopping once the bound is under `cutoff`."""
     if not least_levels(network, ONLY, cell.low, cell.scratch[_LEAST], program.factor[0]):
-        return Verdict(-np.inf, -1, 0.0)
+        return CellBound(-np.inf, -1, 0.0)
     _narrow(network, cell)
     bound, undecided, link, largest = 0.0, 0.0, -1, 0.0
     for each in range(len(cell.low)):
@@ -57,13 +57,13 @@ def bound_sinr_cell(network: Network, program: Program, cell: Cell, cutoff: floa
     if link >= 0:
         at = network.floor[link] if network.floor[link] > 0 else min(cell.high[link] / 8, 1.0)
     if bound <= cutoff or not _load(network, program, cell):
-        return Verdict(bound, link, at)
+        return CellBound(bound, link, at)
     bound = min(bound, undecided + _solve(network, program, cell, cutoff - undecided))
-    for place in range(program.count[0]):
+    for place in range(program.sizes[0]):
         error = _chord_error(network, program, place)
         if error > max(largest, _NEGLIGIBLE):
             link, largest, at = program.members[0, place], error, _split_point(program, place)
-    return Verdict(bound, link, at)
+    return CellBound(bound, link, at)
 
 
 @subkernel
@@ -116,7 +116,7 @@ def _load(network: Network, program: Program, cell: Cell) -> bool:
             table[COST, 0, place], table[LOG_CEILING, 0, place] = cell.cost[link], np.log(most)
             table[LEVEL, 0, place] = max(least, 0.5 * min(most, least * high / low))
             place += 1
-    program.count[0] = place
+    program.sizes[0] = place
     return place > 0
 
 
@@ -137,7 +137,7 @@ def _solve(network: Network, program: Program, cell: Cell, cutoff: float) -> flo
             break
         if _is_inside(program):
             reached, chords = 0.0, 0.0
-            for place in range(program.count[0]):
+            for place in range(program.sizes[0]):
                 link, level = program.members[0, place], program.table[LEVEL, 0, place]
                 cell.level[link] = level
                 reached += _chord(network, program, place) - cell.cost[link] * level
@@ -167,7 +167,7 @@ def _dual_value(network: Network, program: Program, cell: Cell) -> float:
     in the interference, which lies above it. What is left separates by link.
     """
     table, rows, scratch = program.table, program.rows, cell.scratch
-    links, size = len(cell.low), program.count[0]
+    links, size = len(cell.low), program.sizes[0]
     value = magnitude = 0.0
     for place in range(size):
         scratch[_EXPONENT, place] = 0.0
