@@ -39,10 +39,11 @@ def page(
     *,
     facts: Mapping[str, str] | None = None,
     notes: Sequence[str] = (),
+    leading: Sequence[Table] = (),
     tables: Sequence[Table] = (),
     figures: Mapping[str, "Figure | bytes"] | None = None,
 ) -> str:
-    """A figure may be given as PNG bytes, if it is already drawn."""
+    """`leading` tables stand before the figures. A figure already drawn may be PNG bytes."""
     images = {
         caption: base64.b64encode(
             figure if isinstance(figure, bytes) else figure_bytes(figure, "png")
@@ -55,6 +56,7 @@ def page(
         subtitle=subtitle,
         facts=facts or {},
         notes=notes,
+        leading=leading,
         tables=tables,
         images=images,
     )
