@@ -92,7 +92,10 @@ def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
+    if hasattr(os, "register_at_fork"):  # a solver's child must not hide this process's death
+        os.register_at_fork(after_in_child=partial(os.dup2, nothing, replies.fileno()))
     os.dup2(2, 1)  # what a solver prints must not get among the replies
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()

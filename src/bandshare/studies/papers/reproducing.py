@@ -100,7 +100,8 @@ class Experiments:
             },
             notes=self.notes,
             figures={c: drawn[self.folder / f"{n}.png"] for n, (c, _) in findings.figures.items()},
-            tables=[*tables.values(), sizes],
+            leading=[claims],
+            tables=[*findings.tables.values(), sizes],
         )
         write_files(files | drawn)
         return Reproduction(self.folder, findings.claims, self.notes)

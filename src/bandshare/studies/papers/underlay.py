@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import bandshare
+from bandshare.api import SolverLike
 from bandshare.core.figures import COLOURS, new_figure
 from bandshare.reports.page import Table
 from bandshare.studies.papers.evidence import (
@@ -65,7 +66,7 @@ def reproduce(experiments: Experiments) -> Findings:
 
 def _fronts(limited: Runs, quick: bool) -> list[dict[str, Front]]:
     effort = {"evaluations": 10_000} if quick else {}
-    solvers = {
+    solvers: dict[str, SolverLike] = {
         "auto": "auto",
         "nsga2": Nsga2.from_dict(effort),
         "nsga2, unmodified": Nsga2.from_dict(effort | {"modified": False}),
