@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numba
 import numpy as np
 
 import bandshare
@@ -39,6 +40,13 @@ def tables(settings: Settings) -> Iterator[Table]:
     yield _two_users(10**5 if settings.quick else 10**6)
 
 
+@numba.njit
+def _repair_all(code, judge, population, stream):
+    """One call for a whole population, so that pymoo pays for no call that we do not."""
+    for member in range(len(population)):
+        evaluate(code, judge, population[member], stream)
+
+
 def pymoo_ga(problem: DiscProblem) -> Answer:
     """pymoo's GA, calling the same compiled repair, which also scores the solution."""
     from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -60,8 +68,7 @@ def pymoo_ga(problem: DiscProblem) -> Answer:
     class Figure6(Repair):
         def _do(self, _problem, genes, **_):
             genes = genes.astype(np.uint8)
-            for member in genes:
-                evaluate(code, judge, member, stream)
+            _repair_all(code, judge, genes, stream)
             return genes.astype(bool)
 
     algorithm = GA(
@@ -142,7 +149,7 @@ def _quality(count: int, seconds: float) -> Iterator[Table]:
     )
     yield Table(
         "Bounds under power control",
-        f"{method} The trivial bounds are those of the paper's appendix. Medians, but for the last.",
+        f"{method} The trivial bounds are from the paper's appendix. Medians, but for the last.",
         ("Utility", "Answer", "Our bound", "Trivial bound", "Our gap, %", "Largest gap, %"),
         bounds,
     )

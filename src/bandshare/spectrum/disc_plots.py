@@ -79,18 +79,19 @@ def _ground_view(problem: GeographicProblem, around: int | None, reach: float) -
     """An azimuthal equidistant map, which has no seam at the date line or the poles."""
     latitude, longitude = problem.sites.latitude, problem.sites.longitude
     middle = np.linalg.norm(problem.points - problem.points.mean(0), axis=1).argmin()
-    origin = [each[middle if around is None else around] for each in (longitude, latitude)]
+    origin = middle if around is None else around
     # The origin comes twice, since pyproj takes an array of one for a scalar.
-    ends = np.append(longitude, origin[0]), np.append(latitude, origin[1])
-    bearing, _, metres = ellipsoid().inv(*(np.full(len(ends[0]), at) for at in origin), *ends)
+    users = np.append(np.arange(len(latitude)), origin)
+    hub = np.full(len(users), origin)
+    bearing, _, metres = ellipsoid().inv(
+        longitude[hub], latitude[hub], longitude[users], latitude[users]
+    )
     xy = (metres * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])).T[:-1]
     whole = _frame(xy, problem.sites.range_m.max())
     centre, half_side = whole if around is None else (np.zeros(2), reach)
     x, y = np.meshgrid(*(np.linspace(at - half_side, at + half_side, _GRID) for at in centre))
-    starts = (np.full(x.size, at) for at in origin)
-    lon, lat, _ = ellipsoid().fwd(
-        *starts, np.degrees(np.arctan2(x, y)).ravel(), np.hypot(x, y).ravel()
-    )
+    hub, bearing = np.full(x.size, origin), np.degrees(np.arctan2(x, y)).ravel()
+    lon, lat, _ = ellipsoid().fwd(longitude[hub], latitude[hub], bearing, np.hypot(x, y).ravel())
     room = _room_on_grid(problem, lat, lon, 3 * half_side / _GRID)
 
     def draw_incumbents(axes: Any, channel: int) -> None:
@@ -156,7 +157,7 @@ def _map(axes: Any, view: _View, radius: Floats, channel: int) -> None:
     inside = (np.abs(view.xy - view.centre).max(1) <= view.half_side + radius).nonzero()[0]
     stride = max(len(inside) // _MARKS_PER_PANEL, 1)
     on, off = inside[radius[inside] > 0][::stride], inside[radius[inside] == 0][::stride]
-    size = 3.0 if len(inside) <= 100 else 1.2
+    size = 4.0 if len(inside) <= 100 else 1.2
     for users, colour in ((off, MUTED), (on, USER)):
         axes.plot(*view.xy[users].T, ".", color=colour, markersize=size, markeredgewidth=0)
     visible = on[radius[on] > view.half_side / 400]

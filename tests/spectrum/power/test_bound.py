@@ -57,6 +57,13 @@ def test_the_bound_holds_without_a_good_answer_to_stop_it_early(seed):
     assert scene.objective(ceilings) >= tiny.best_of_many_ranges(problem) * (1 - 1e-9)
 
 
+def test_merged_channels_give_a_looser_bound_that_still_holds(monkeypatch):
+    problem = bandshare.generate("spectrum", seed=1, users=8, channels=6, power_control=True)
+    tight = bandshare.solve(problem, seed=1)
+    monkeypatch.setattr("bandshare.spectrum.power.ladders._MOST_LADDERS", 0)
+    assert tight.objective <= tight.bound < bandshare.solve(problem, seed=1).bound
+
+
 def test_under_min_one_crowd_bounds_a_large_network():
     spread = np.column_stack((7.0 * np.arange(1, 120), np.zeros(119)))
     problem = bandshare.spectrum.DiscProblem(

@@ -18,7 +18,7 @@ def paper():
 
 
 def test_cro_has_the_papers_parameters():
-    assert list(Cro().to_dict().values()) == [20, 6000, False, 0.2, 800, 0.5, 3000, 10, 0]
+    assert list(Cro().model_dump().values()) == [20, 6000, False, 0.2, 800, 0.5, 3000, 10, None]
 
 
 def test_each_reaction_occurs_and_changes_the_count_of_molecules_as_it_should(paper):
@@ -29,7 +29,9 @@ def test_each_reaction_occurs_and_changes_the_count_of_molecules_as_it_should(pa
     assert 20 + sum(tried.values()) + tried["decomposition"] + tried["collision"] == 6000
 
 
-@pytest.mark.parametrize("solver", [Cro(), LIVELY, LIVELY.replace(potential_offset=5000)])
+@pytest.mark.parametrize(
+    "solver", [Cro(), Cro(potential_offset=0), LIVELY, LIVELY.replace(potential_offset=5000)]
+)
 @pytest.mark.parametrize("evaluations", [21, 500, 6000])
 def test_energy_is_conserved(paper, solver, evaluations):
     energy = bandshare.solve(paper, solver.replace(evaluations=evaluations), seed=2).details[

@@ -41,12 +41,12 @@ class Annealer:
         self.radius = discs.radius  # valid after every call, should the time run out
         users = np.argsort(np.diff(scene.near.first), kind="stable")
         while len(users):
-            before, waiting = discs.count[users], users
+            before, waiting = discs.held[users], users
             while len(waiting):
                 waiting = waiting[fill(scene.rules, scene.near, discs, waiting, _LONGEST_CALL) :]
                 self._take_stock()
                 yield
-            users = users[discs.count[users] > before]
+            users = users[discs.held[users] > before]
 
     def rounds(self, budget: Budget, ceilings: Floats) -> Iterator[None]:
         """`ceilings` bounds each component, and may fall meanwhile."""
@@ -55,7 +55,7 @@ class Annealer:
         while budget.lasts() and len(users := self._unsettled_users(ceilings)):
             shape, discs = self._shape(number), discs_from(scene, self.radius)
             movers = self._critical(discs, users) if shape == SOFT_MINIMUM else users
-            moves = length * max(np.count_nonzero(scene.rules.cap[movers]), 1.0)
+            moves = length * float(np.count_nonzero(scene.rules.cap[movers]) or 1)
             if 3 * moves * seconds_per_move > budget.left:
                 moves = math.inf  # one long round gains more than this and a stub
             began, share = budget.used, budget.part(_BEFORE_POLISH * budget.left)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.core.random import new_stream
 from bandshare.spectrum.power.chained_lp import ChainedLp, Descent, bounds
 from bandshare.spectrum.power.cliques import find_cliques, found, new_finder
-from bandshare.spectrum.power.ladders import TICK_BITS, Rungs, ladders_of, rungs_at
+from bandshare.spectrum.power.ladders import TICK_BITS, Ladders, Rungs, ladders_of, rungs_at
 from bandshare.spectrum.power.relaxation import Cliques, held_at_feet, relaxation
 from bandshare.spectrum.power.scene import Scene
 from bandshare.spectrum.power.utilities import UTILITIES
@@ -18,10 +19,12 @@ from bandshare.spectrum.power.utilities import UTILITIES
 _SECONDS_PER_ENTRY = 2.5e-9  # nominal: of one iteration
 _SECONDS_PER_VISIT = 6e-9  # of the search for cliques
 _WORK_PER_CALL = 10_000_000
+_VISITS_PER_LADDER = 3000
 _MOST_KEYS = 2_000_000  # in all cliques together
 _FIRST_STRIDE = 1 << (TICK_BITS - 4)
 _ITERATIONS = 40
 _PATIENCE = 3  # rounds for which a clique may go without a price
+_SLOW_LADDERS, _ROUGH_ROUNDS = 4000, 15  # so many ladders first get a rough bound
 _FIRST_FOCUS, _STEPS_IN_FOCUS = 80, 150
 _ROUNDS_AT_A_LEVEL = 6
 _ABOVE = 1 + 1e-6
@@ -40,13 +43,17 @@ def tighten(
         return float(scene.worth(totals()).min())
 
     if scene.utility != "min" or len(everyone) <= _FIRST_FOCUS:
-        yield from _Bounder(scene, everyone, ceilings, rng).steps(least_worth)
+        ladders = ladders_of(scene, everyone)
+        if len(ladders.user) > max(_SLOW_LADDERS, 3 * len(everyone)):
+            rough = _Bounder(scene, ladders_of(scene, everyone, merged=True), ceilings, rng)
+            yield from rough.steps(least_worth, rounds=_ROUGH_ROUNDS)
+        yield from _Bounder(scene, ladders, ceilings, rng).steps(least_worth)
         return
     # The minimum over any users bounds the minimum over all, and one crowd usually decides it.
     for attempt in itertools.count():
         poorest = int(scene.worth(totals()).argmin())
         crowd = _crowd_around(scene, poorest, _FIRST_FOCUS * 2 ** (attempt % 4) // 2)
-        steps = _Bounder(scene, crowd, ceilings, rng).steps(least_worth)
+        steps = _Bounder(scene, ladders_of(scene, crowd), ceilings, rng).steps(least_worth)
         yield from itertools.islice(steps, _STEPS_IN_FOCUS * (attempt + 1))
         yield 1e-3 + 1e-7 * scene.rules.cap.size
 
@@ -62,24 +69,24 @@ class _Bounder:
     """The relaxation of some users, and its latest solution."""
 
     def __init__(
-        self, scene: Scene, users: Bools, ceilings: Floats, rng: np.random.Generator
+        self, scene: Scene, ladders: Ladders, ceilings: Floats, rng: np.random.Generator
     ) -> None:
         self._scene, self._ceilings, self._rng, self._stream = scene, ceilings, rng, new_stream(rng)
-        self._ladders, self._finder = ladders_of(scene, users), new_finder(len(users))
+        self._ladders, self._finder = ladders, new_finder(len(scene.component))
         self._cliques = Cliques(*np.zeros((2, 0), np.int64))
         self._rungs = self._feet = rungs_at(self._ladders, self._cliques.key)
         self._idle = np.zeros(0, np.int64)
         self._point, self._prices = self._ladders.most.copy(), np.zeros(0)
         self._stride, self._balance = _FIRST_STRIDE, 1.0
 
-    def steps(self, least_worth: Callable[[], float]) -> Iterator[float]:
+    def steps(self, least_worth: Callable[[], float], rounds: int = sys.maxsize) -> Iterator[float]:
         scene = self._scene
         if not len(self._ladders.user):
             return
         utility = UTILITIES[scene.utility](scene, self._ladders)
         covered = np.unique(scene.component[self._ladders.user])
         recent, iterations, aim, level = [], _ITERATIONS, _Aim(), 0.0
-        while True:
+        for _ in range(rounds):
             fresh = yield from self._separate(self._rungs, self._point, self._stride)
             if len(self._point) > len(self._rungs.key):
                 # Cliques of the smallest discs decide who can be served at all.
@@ -109,11 +116,13 @@ class _Bounder:
             seeds = np.tile(seeds, int(np.clip(1000 // max(len(seeds), 1), 1, 8)))
         batches, room = [], _MOST_KEYS - len(self._cliques.key)
         graph = self._finder, self._ladders, self._scene.near, rungs
-        while len(seeds) and room > 0:
+        # In a crowd each clique is costly and a few go far, so solve again before seeking more.
+        allowance = _WORK_PER_CALL + _VISITS_PER_LADDER * len(self._ladders.user)
+        while len(seeds) and room > 0 and allowance > 0:
             seeds = seeds[find_cliques(*graph, held, seeds, stride, self._stream) :]
             size, key, work = found(self._finder)
             batches.append(Cliques(size, key))
-            room -= len(key)
+            room, allowance = room - len(key), allowance - work
             yield 1e-4 + work * _SECONDS_PER_VISIT
         return batches
 

@@ -37,7 +37,7 @@ def bounds(lp: ChainedLp, prices: Floats, parts: int) -> Floats:
         np.append(lp.top * profit, lp.limits * prices),
         np.append(lp.chain_part, lp.row_part),
     )
-    return np.bincount(part, terms + _ROUNDING * np.abs(terms), parts)
+    return np.bincount(part, terms + _ROUNDING * np.abs(terms), parts).astype(float)
 
 
 @lean_kernel

@@ -39,13 +39,15 @@ class Finder(NamedTuple):
 
 def new_finder(users: int) -> Finder:
     return Finder(
-        *np.zeros((2, _LARGEST), np.int64),
-        np.full(users, -1.0),
-        np.zeros(users, np.int64),
-        np.zeros(users),
-        np.zeros(users, np.int64),
-        *np.zeros((2, _KEYS_PER_CALL + _LARGEST + 1), np.int64),
-        np.zeros(4, np.int64),
+        member=np.zeros(_LARGEST, np.int64),
+        member_tick=np.zeros(_LARGEST, np.int64),
+        member_range=np.full(users, -1.0),
+        candidate=np.zeros(users, np.int64),
+        needed=np.zeros(users),
+        met=np.zeros(users, np.int64),
+        first_key=np.zeros(_KEYS_PER_CALL + 1, np.int64),
+        key=np.zeros(_KEYS_PER_CALL + _LARGEST, np.int64),
+        counters=np.zeros(4, np.int64),
     )
 
 

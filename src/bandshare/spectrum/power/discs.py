@@ -20,7 +20,7 @@ OPTIONAL_STEPS = 256  # the room in the log for growth, beyond what a claim can 
 class Discs(NamedTuple):
     radius: Floats  # users × channels; 0 where not held
     total: Floats  # each user's reward
-    count: Ints  # each user's channels
+    held: Ints  # each user's channels
     log_user: Ints  # the changes since the log was last cleared
     log_channel: Ints
     log_radius: Floats  # as they were before
@@ -32,12 +32,14 @@ def discs_from(scene: Scene, radius: Floats) -> Discs:
     crowd = int(np.diff(scene.near.first).max()) + 1
     steps = 2 * (crowd + 1) * (int(scene.rules.limit.max()) + 1) + OPTIONAL_STEPS
     return Discs(
-        radius.copy(),
-        totals_of(radius),
-        (radius > 0).sum(1),
-        *np.zeros((2, steps), np.int64),
-        *np.zeros((2, steps)),
-        np.zeros(2, np.int64),
+        radius=radius.copy(),
+        total=totals_of(radius),
+        held=(radius > 0).sum(1),
+        log_user=np.zeros(steps, np.int64),
+        log_channel=np.zeros(steps, np.int64),
+        log_radius=np.zeros(steps),
+        log_total=np.zeros(steps),
+        counters=np.zeros(2, np.int64),
     )
 
 
@@ -48,16 +50,16 @@ def put(discs: Discs, user: int, channel: int, radius: float) -> None:
     discs.log_user[step], discs.log_channel[step] = user, channel
     discs.log_radius[step], discs.log_total[step] = old, discs.total[user]
     discs.radius[user, channel] = radius
-    discs.count[user] += int(radius > 0) - int(old > 0)
+    discs.held[user] += int(radius > 0) - int(old > 0)
     total = discs.total[user] + (radius * radius - old * old)
-    discs.total[user] = max(total, 0.0) if discs.count[user] else 0.0
+    discs.total[user] = max(total, 0.0) if discs.held[user] else 0.0
 
 
 @subkernel
 def undo(discs: Discs) -> None:
     for step in range(discs.counters[LOGGED] - 1, -1, -1):
         user, channel, old = discs.log_user[step], discs.log_channel[step], discs.log_radius[step]
-        discs.count[user] += int(old > 0) - int(discs.radius[user, channel] > 0)
+        discs.held[user] += int(old > 0) - int(discs.radius[user, channel] > 0)
         discs.radius[user, channel], discs.total[user] = old, discs.log_total[step]
 
 
@@ -79,7 +81,7 @@ def room_for(rules: Rules, near: Neighbours, discs: Discs, user: int, channel: i
 @subkernel
 def extends_block(rules: Rules, discs: Discs, user: int, channel: int) -> bool:
     """Whether one more channel keeps the user's block unbroken, where that is required."""
-    if not len(rules.joins_next) or not discs.count[user]:
+    if not len(rules.joins_next) or not discs.held[user]:
         return True
     if channel and rules.joins_next[channel - 1] and discs.radius[user, channel - 1] > 0:
         return True
@@ -98,8 +100,8 @@ def release(rules: Rules, discs: Discs, user: int, channel: int) -> bool:
             below += other < channel and discs.radius[user, other] > 0
             keep_below |= other < channel and rules.pinned[user, other] > 0
             keep_above |= other > channel and rules.pinned[user, other] > 0
-        if 0 < below < discs.count[user]:
-            keep_below |= not keep_above and 2 * below >= discs.count[user]
+        if 0 < below < discs.held[user]:
+            keep_below |= not keep_above and 2 * below >= discs.held[user]
             for other in range(len(rules.joins_next)):
                 if discs.radius[user, other] > 0 and (other > channel) == keep_below:
                     put(discs, user, other, 0.0)
@@ -133,7 +135,7 @@ def grow(rules: Rules, near: Neighbours, discs: Discs, user: int, channel: int) 
     if radius >= rules.cap[user, channel] or discs.counters[LOGGED] >= len(discs.log_user):
         return
     if radius > 0 or (
-        discs.count[user] < rules.limit[user] and extends_block(rules, discs, user, channel)
+        discs.held[user] < rules.limit[user] and extends_block(rules, discs, user, channel)
     ):
         room = room_for(rules, near, discs, user, channel)
         if room > radius * (1 + TOUCH):
@@ -144,7 +146,7 @@ def grow(rules: Rules, near: Neighbours, discs: Discs, user: int, channel: int) 
 def take_best_channel(rules: Rules, near: Neighbours, discs: Discs, user: int, first: int) -> bool:
     """Add the largest disc that disturbs nobody, looking from channel `first` round."""
     channels, best, largest = discs.radius.shape[1], 0, 0.0
-    if discs.count[user] >= rules.limit[user] or discs.counters[LOGGED] >= len(discs.log_user):
+    if discs.held[user] >= rules.limit[user] or discs.counters[LOGGED] >= len(discs.log_user):
         return False
     for offset in range(channels):
         channel = first + offset - (channels if first + offset >= channels else 0)

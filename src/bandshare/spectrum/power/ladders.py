@@ -12,7 +12,7 @@ from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.spectrum.power.scene import Scene
 
 TICK_BITS = 20  # a rung's key is its ladder's number, and then this many bits of tick
-_MOST_LADDERS = 60_000  # with more, all channels count as alike
+_MOST_LADDERS, _MOST_LINKS = 60_000, 2_000_000  # with more, all channels count as alike
 
 
 class Ladders(NamedTuple):
@@ -27,13 +27,17 @@ class Ladders(NamedTuple):
     capacity: Floats  # of a clique of this ladder's group
 
 
-def ladders_of(scene: Scene, users: Bools) -> Ladders:
-    """For these users, except that one without neighbours needs none."""
+def ladders_of(scene: Scene, users: Bools, merged: bool = False) -> Ladders:
+    """For these users, except that one without neighbours needs none.
+
+    Merging all channels into one group gives a smaller relaxation, and a looser one.
+    """
     rules, guard = scene.rules, guard_channels(scene)
     is_open = (rules.cap > 0) & (users & (scene.sizes > 1)[scene.component])[:, None]
     user, channel = np.nonzero(is_open)
-    groups = _channel_groups(scene, merged=guard > 0)
-    if np.bincount(scene.component, is_open.any(1)) @ (groups.max(1) + 1) > _MOST_LADDERS:
+    groups = _channel_groups(scene, merged or guard > 0)
+    each = is_open.any(1) * (groups.max(1) + 1)[scene.component]
+    if each.sum() > _MOST_LADDERS or each @ np.diff(scene.near.first) > _MOST_LINKS:
         groups = np.zeros_like(groups)
     width = groups.max() + 1
     cell = user * width + groups[scene.component[user], channel]

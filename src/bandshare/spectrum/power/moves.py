@@ -85,7 +85,7 @@ def fill(rules: Rules, near: Neighbours, discs: Discs, users: Ints, work: int) -
 def _disturb(rules: Rules, near: Neighbours, discs: Discs, user: int, stream: Stream) -> bool:
     """Change one disc of this user. False if the attempt came to nothing."""
     channel = below(stream, discs.radius.shape[1])
-    if discs.count[user] and uniform(stream) < 0.2:
+    if discs.held[user] and uniform(stream) < 0.2:
         channel = _some_held(discs, user, stream)
     old = discs.radius[user, channel]
     if rules.cap[user, channel] == 0:
@@ -103,7 +103,7 @@ def _disturb(rules: Rules, near: Neighbours, discs: Discs, user: int, stream: St
 
 @subkernel
 def _some_held(discs: Discs, user: int, stream: Stream) -> int:
-    skip, channel = below(stream, discs.count[user]), -1
+    skip, channel = below(stream, discs.held[user]), -1
     while skip >= 0:
         channel += 1
         skip -= discs.radius[user, channel] > 0
@@ -142,7 +142,7 @@ def _some_range(
 @subkernel
 def _make_vacancy(rules: Rules, discs: Discs, user: int, channel: int, stream: Stream) -> bool:
     """Give up what stands in the way of one more channel, or at times a disc to trade for it."""
-    if discs.count[user] >= rules.limit[user] or (discs.count[user] and uniform(stream) < 0.2):
+    if discs.held[user] >= rules.limit[user] or (discs.held[user] and uniform(stream) < 0.2):
         one, other = _some_held(discs, user, stream), _some_held(discs, user, stream)
         smaller = one if discs.radius[user, one] <= discs.radius[user, other] else other
         if not release(rules, discs, user, smaller):
@@ -168,7 +168,7 @@ def _regrow(rules: Rules, near: Neighbours, discs: Discs, mover: int, stream: St
     for step in range(forced):
         user = discs.log_user[step]
         # A user below its limit has already taken whatever it could.
-        if in_blocks or (user != mover and discs.count[user] == rules.limit[user] - 1):
+        if in_blocks or (user != mover and discs.held[user] == rules.limit[user] - 1):
             first = below(stream, discs.radius.shape[1])
             while take_best_channel(rules, near, discs, user, first):
                 pass
@@ -190,7 +190,7 @@ def _offer_space(
                 held_back = theirs + old > apart * (1 - 1e-9)
             else:
                 held_back = apart - old <= least and (now == 0 or least <= apart - now)
-                held_back &= discs.count[rival] < rules.limit[rival] and invited < _NEWCOMERS
+                held_back &= discs.held[rival] < rules.limit[rival] and invited < _NEWCOMERS
                 invited += held_back
             if held_back:
                 grow(rules, near, discs, rival, other)

@@ -50,7 +50,7 @@ def _contacts(scene: Scene, radius: Floats, user: Ints, channel: Ints) -> _Conta
     rules, near = scene.rules, scene.near
     low = np.maximum(rules.least[user], rules.pinned[user, channel])
     high = rules.cap[user, channel]
-    number = np.full(radius.shape, -1, np.int32)
+    number = np.full(radius.shape, -1, np.int64)
     number[user, channel] = np.arange(len(user))
     disc, link = spans(near.first[user], near.first[user + 1])
     pair, theirs = spans(rules.window_start[channel[disc]], rules.window_end[channel[disc]])

@@ -83,7 +83,7 @@ class Scene:
 
     def values(self, totals: Floats) -> Floats:
         if self.utility != "min":
-            return np.bincount(self.component, self.worth(totals))
+            return np.bincount(self.component, self.worth(totals)).astype(float)
         least = np.full(len(self.sizes), np.inf)
         np.minimum.at(least, self.component, self.worth(totals))
         return least

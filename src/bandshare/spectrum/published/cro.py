@@ -11,6 +11,7 @@ from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.model import Probability
 from bandshare.core.random import Stream, below, coins, uniform
 from bandshare.core.run import Run
+from bandshare.spectrum.problem import SpectrumProblem
 from bandshare.spectrum.published.encoding import Encoding, Genes
 from bandshare.spectrum.published.repair import Judge, copy, evaluate, randomise
 from bandshare.spectrum.published.two_phase import Advance, PopulationMethod
@@ -37,8 +38,16 @@ class Cro(PopulationMethod):
     """α: a molecule decomposes after more hits than this without improving."""
     synthesis_kinetic: Energy = 10.0
     """β: two molecules fuse if neither has more kinetic energy than this."""
-    potential_offset: Annotated[float, Field(ge=-1e200, le=1e200)] = 0.0
-    """Potential energy is this less the utility; raising it favours synthesis."""
+    potential_offset: Annotated[float, Field(ge=-1e200, le=1e200)] | None = None
+    """Potential energy is this less the utility; by default the utility without any conflict."""
+
+    def _phase_one(self, problem: SpectrumProblem, code: Encoding, run: Run) -> Genes:
+        """A negative potential would make synthesis cost energy, and it would always fail."""
+        if self.potential_offset is not None:
+            return super()._phase_one(problem, code, run)
+        within_limit = np.arange(problem.shape[1]) < problem.channel_limit[:, None]
+        ideal = problem.utility_of(-(np.sort(-problem.reward) * within_limit).sum(1))
+        return self.replace(potential_offset=ideal)._phase_one(problem, code, run)
 
     def _start(self, code: Encoding, judge: Judge, stream: Stream, run: Run) -> Advance:
         genes = len(code.reward)

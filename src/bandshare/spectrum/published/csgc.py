@@ -55,7 +55,7 @@ class _Board(NamedTuple):
     rivals: Ints  # the listed genes that conflict with each
     granted: Genes
     earned: Floats
-    count: Ints
+    held: Ints  # channels, by user
     choice: Ints  # the gene that each user would take; −1 once it has none
     label: Floats  # users × 3, compared in order; the last breaks ties at random
     winner: Ints  # a tournament tree over the labels, with its root at 1
@@ -73,7 +73,7 @@ def _conflict_graph(code: Encoding) -> _Graph:
     mine = np.concatenate((code.mine, code.theirs)).astype(np.int64)
     order = np.argsort(mine, kind="stable")
     words = len(code.first_gene) - 1
-    word = np.repeat(np.arange(words), np.diff(code.first_gene.astype(np.int64)))
+    word = np.searchsorted(code.first_gene, np.arange(len(code.reward)), side="right") - 1
     gene_at = np.zeros((words, int(code.bit.max(initial=0)) + 1), np.int64)
     gene_at[word, code.bit] = np.arange(len(word))
     return _Graph(
@@ -95,7 +95,7 @@ def _new_board(code: Encoding, rule: str) -> _Board:
         rivals=np.zeros(genes, np.int64),
         granted=np.zeros(genes, np.uint8),
         earned=np.zeros(users),
-        count=np.zeros(users, np.int64),
+        held=np.zeros(users, np.int64),
         choice=np.full(users, -1),
         label=np.full((users, 3), -np.inf),
         winner=np.concatenate((np.zeros(users, np.int64), np.arange(users))),
@@ -130,15 +130,13 @@ def _grant(code: Encoding, graph: _Graph, board: _Board, user: int) -> None:
     gene = board.choice[user]
     board.granted[gene] = 1
     board.earned[user] += code.reward[gene]
-    board.count[user] += 1
+    board.held[user] += 1
     word = graph.word[gene]
     for group in range(graph.first_group[word], graph.first_group[word + 1]):
         rival = _rival(code, graph, gene, group)
         if rival >= 0:
             _strike(code, graph, board, rival)
-    first, end = (
-        _genes_of(code, user) if board.count[user] == code.limit[user] else (gene, gene + 1)
-    )
+    first, end = _genes_of(code, user) if board.held[user] == code.limit[user] else (gene, gene + 1)
     for own in range(first, end):
         _strike(code, graph, board, own)
 

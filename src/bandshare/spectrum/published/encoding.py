@@ -97,8 +97,8 @@ def _disc_conflicts(problem: PlacedProblem, is_gene: Bools, words: int) -> _Grou
         (one * np.int64(words) + mine, other * np.int64(words) + theirs, np.full(len(one), turn))
         for mine, theirs, turn in masks
     ]
-    mines, theirs, turns = map(np.concatenate, zip(*parts, strict=True))
-    return mines, theirs, turns, np.concatenate(list(masks.values()))
+    firsts, seconds, turns = map(np.concatenate, zip(*parts, strict=True))
+    return firsts, seconds, turns, np.concatenate(list(masks.values()))
 
 
 def _merged(mine: Ints, theirs: Ints, turn: Ints, mask: Words) -> _Groups:

@@ -11,8 +11,8 @@ from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.model import Probability
 from bandshare.core.random import Stream, uniform
 from bandshare.core.run import Run
-from bandshare.spectrum.published.encoding import Encoding, Genes
-from bandshare.spectrum.published.repair import Judge, copy, evaluate
+from bandshare.spectrum.published.encoding import Encoding, Genes, Places
+from bandshare.spectrum.published.repair import Judge, copy, evaluate, observe
 from bandshare.spectrum.published.two_phase import Advance, PopulationMethod
 
 Pull = Annotated[float, Field(ge=0, le=100)]
@@ -42,6 +42,7 @@ class Pso(PopulationMethod):
             own_best=np.zeros(shape, np.uint8),
             own_best_fitness=np.full(self.population, -np.inf),
             leader=np.zeros(shape[1], np.uint8),
+            moving=np.zeros(shape[1], np.uint32),
             inertia=self.inertia,
             cognitive=self.cognitive,
             social=self.social,
@@ -57,6 +58,7 @@ class _Swarm(NamedTuple):
     own_best: Genes
     own_best_fitness: Floats
     leader: Genes  # the best solution when this generation began
+    moving: Places  # the genes whose velocity changes in this step
     inertia: float
     cognitive: float
     social: float
@@ -71,9 +73,8 @@ def _fly(code: Encoding, judge: Judge, swarm: _Swarm, stream: Stream, until: int
             copy(judge.best, swarm.leader)
         if generation:
             _accelerate(swarm, particle, stream)
-        position, chance = swarm.position[particle], swarm.chance[particle]
-        for gene in range(len(position)):
-            position[gene] = uniform(stream) < chance[gene]
+        position = swarm.position[particle]
+        observe(judge, swarm.chance[particle], position, stream)
         fitness = evaluate(code, judge, position, stream)
         if fitness > swarm.own_best_fitness[particle]:
             swarm.own_best_fitness[particle] = fitness
@@ -84,11 +85,14 @@ def _fly(code: Encoding, judge: Judge, swarm: _Swarm, stream: Stream, until: int
 def _accelerate(swarm: _Swarm, particle: int, stream: Stream) -> None:
     position, own_best = swarm.position[particle], swarm.own_best[particle]
     velocity, chance = swarm.velocity[particle], swarm.chance[particle]
-    for gene in range(len(position)):
-        here = position[gene]
-        if (here ^ own_best[gene]) | (here ^ swarm.leader[gene]) or swarm.inertia < 1:
-            speed = swarm.inertia * velocity[gene]
-            speed += swarm.cognitive * uniform(stream) * (float(own_best[gene]) - here)
-            speed += swarm.social * uniform(stream) * (float(swarm.leader[gene]) - here)
-            velocity[gene] = min(max(speed, -swarm.max_velocity), swarm.max_velocity)
-            chance[gene] = 1 / (1 + math.exp(-velocity[gene]))
+    count = 0
+    for gene in range(len(position)):  # listed without a branch, which would be mispredicted
+        swarm.moving[count] = gene
+        pulled = (position[gene] ^ own_best[gene]) | (position[gene] ^ swarm.leader[gene])
+        count += pulled | (swarm.inertia < 1)
+    for gene in swarm.moving[:count]:
+        here, speed = position[gene], swarm.inertia * velocity[gene]
+        speed += swarm.cognitive * uniform(stream) * (float(own_best[gene]) - here)
+        speed += swarm.social * uniform(stream) * (float(swarm.leader[gene]) - here)
+        velocity[gene] = min(max(speed, -swarm.max_velocity), swarm.max_velocity)
+        chance[gene] = 1 / (1 + math.exp(-velocity[gene]))

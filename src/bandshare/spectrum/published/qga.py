@@ -8,10 +8,10 @@ from pydantic import Field
 
 from bandshare.core.arrays import Floats
 from bandshare.core.jit import lean_kernel, subkernel
-from bandshare.core.random import Stream, uniform
+from bandshare.core.random import Stream
 from bandshare.core.run import Run
 from bandshare.spectrum.published.encoding import Encoding, Genes
-from bandshare.spectrum.published.repair import Judge, copy, evaluate
+from bandshare.spectrum.published.repair import Judge, copy, evaluate, observe
 from bandshare.spectrum.published.two_phase import Advance, PopulationMethod
 
 Rotation = Annotated[float, Field(ge=0, le=0.5)]
@@ -34,6 +34,7 @@ class Qga(PopulationMethod):
         register = _Register(
             zero=np.full(shape, math.sqrt(0.5)),
             one=np.full(shape, math.sqrt(0.5)),
+            chance=np.zeros(shape[1]),
             observed=np.zeros(shape, np.uint8),
             fitness=np.zeros(self.population),
             leader=np.zeros(shape[1], np.uint8),
@@ -47,6 +48,7 @@ class Qga(PopulationMethod):
 class _Register(NamedTuple):
     zero: Floats  # members × genes: the amplitude α of observing 0
     one: Floats  # β
+    chance: Floats  # β² of the member being observed
     observed: Genes
     fitness: Floats
     leader: Genes  # the best solution when this generation began
@@ -65,8 +67,9 @@ def _evolve(code: Encoding, judge: Judge, register: _Register, stream: Stream, u
         if register.fitness[member] < register.leader_fitness[0]:
             _rotate(register, member, register.first_angle + (generation - 1) * register.angle_step)
         observed, one = register.observed[member], register.one[member]
-        for gene in range(len(observed)):
-            observed[gene] = uniform(stream) < one[gene] * one[gene]
+        for gene in range(len(one)):
+            register.chance[gene] = one[gene] * one[gene]
+        observe(judge, register.chance, observed, stream)
         register.fitness[member] = evaluate(code, judge, observed, stream)
 
 

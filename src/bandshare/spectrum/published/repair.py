@@ -23,6 +23,8 @@ class Judge(NamedTuple):
     held: Words
     seen: Words
     picks: Ints
+    noise: Words  # random bits, and the same memory as a number for each gene
+    noise_by_gene: NDArray[np.uint32]
     best: Genes
     best_utility: Floats  # one entry
     evaluations: Ints  # one entry
@@ -30,6 +32,7 @@ class Judge(NamedTuple):
 
 def new_judge(code: Encoding, utility: str, fair_floor: float, literal: bool = False) -> Judge:
     words = len(code.limit) * code.words_per_user
+    noise = np.zeros(len(code.reward) // 2 + 1, np.uint64)
     return Judge(
         utility=("sum", "min", "fair").index(utility),
         fair_floor=fair_floor,
@@ -37,6 +40,8 @@ def new_judge(code: Encoding, utility: str, fair_floor: float, literal: bool = F
         held=np.zeros(words, np.uint64),
         seen=np.zeros(words, np.uint64),
         picks=np.zeros(64 * code.words_per_user, np.int64),
+        noise=noise,
+        noise_by_gene=noise.view(np.uint32),
         best=np.zeros(len(code.reward), np.uint8),
         best_utility=np.full(1, -np.inf),
         evaluations=np.zeros(1, np.int64),
@@ -79,6 +84,15 @@ def copy(source: Genes, target: Genes) -> None:
 def randomise(genes: Genes, stream: Stream) -> None:
     for gene in range(len(genes)):
         genes[gene] = coins(stream) & np.uint64(1)
+
+
+@subkernel
+def observe(judge: Judge, chance: Floats, genes: Genes, stream: Stream) -> None:
+    """Switch on each gene with its own chance. Drawing first lets the comparison vectorise."""
+    for word in range(len(judge.noise)):
+        judge.noise[word] = coins(stream)
+    for gene in range(len(genes)):
+        genes[gene] = judge.noise_by_gene[gene] < chance[gene] * 2.0**32
 
 
 @subkernel
