@@ -15,6 +15,7 @@ from bandshare.cli import (
     pareto,
     plan,
     reproduce,
+    schema,
     solve,
     solvers,
     study,
@@ -41,6 +42,7 @@ app.command()(study.study)
 app.command()(reproduce.reproduce)
 app.command()(convert.convert)
 app.command()(solvers.solvers)
+app.command()(schema.schema)
 
 
 def _show_version(asked: bool) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
@@ -16,6 +17,9 @@ from numba.core.dispatcher import Dispatcher
 from bandshare.core import clock
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Numba compiles a function again for each integer type and literal that it is called with.
+as_int = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: F) -> F:

@@ -1,4 +1,4 @@
-"""The default method for the sum and fair utilities, in which components do not affect each other."""
+"""The default method for the sum and fair utilities, which add up over the components."""
 
 from concurrent.futures import Executor
 
@@ -35,17 +35,17 @@ class AdditiveSearch:
     def solve(self, budget: Budget) -> None:
         self._round(budget.part(budget.seconds * _PROOF_SHARE))
         if budget.timed and self._run.threads > 1:
-            proving = self._pool.submit(self._prove, budget)
+            proving = self._pool.submit(
+                self._prover.work, budget.part(budget.left * _PROOF_SHARE), budget
+            )
             self._search(budget)
             proving.result()
             return
-        for share in (0.05, 0.2, 1.0):
-            turn = budget.part(budget.left * share)
-            self._prove(turn.part(turn.seconds * (0.8 if self._prover.can_settle_all() else 1)))
-            self._search(turn)
-
-    def _prove(self, budget: Budget) -> None:
-        self._prover.work(budget.part(budget.left * _PROOF_SHARE), budget)
+        for seconds in budget.left * np.array([0.05, 0.2, 0.75]):
+            proving = seconds * (0.8 if self._prover.can_settle_all() else _PROOF_SHARE)
+            proofs = budget.part(proving)
+            self._prover.work(proofs, proofs)
+            self._search(budget.part(seconds - proofs.used))
 
     def _search(self, budget: Budget) -> None:
         while budget.lasts() and self.ledger.open.any():

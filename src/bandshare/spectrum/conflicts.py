@@ -52,7 +52,7 @@ def disc_conflicts(problem: PlacedProblem, usable: Bools) -> Conflicts:
     first, second, apart = near_pairs(problem.points, longest)
     certain = apart * (1 + _CHORD_SHORTFALL) < shortest[first] + shortest[second]
     doubt = np.flatnonzero(~certain)
-    apart[doubt] = problem.distance(first[doubt], second[doubt]) * _TOUCHING
+    apart[doubt] = problem.distance(first[doubt].astype(int), second[doubt].astype(int)) * _TOUCHING
     certain[doubt] = apart[doubt] < shortest[first[doubt]] + shortest[second[doubt]]
 
     shifts, interferes = _shifts(problem.interfering)
@@ -97,8 +97,8 @@ def _partial_overlaps(
         shifted = np.roll(theirs, -shift, axis=1)
         overlap = mine + shifted > np.tile(apart, 2)[:, None]
         applies[:, row] = overlap & (mine > 0) & (shifted > 0) & interferes[row]
-    link, row = np.nonzero(applies.any(2))
-    return Conflicts(user[link], neighbour[link], *_patterns(applies[link, row], shifts[row]))
+    link, way = np.nonzero(applies.any(2))
+    return Conflicts(user[link], neighbour[link], *_patterns(applies[link, way], shifts[way]))
 
 
 def _patterns(applies: Bools, shift: Ints) -> tuple[NDArray[np.int32], NDArray[np.int16]]:

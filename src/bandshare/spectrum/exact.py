@@ -49,7 +49,7 @@ def _additive(layout: Layout, run: Run, budget: Budget, start: Bools) -> Bools:
     while budget.lasts() and ledger.open.any():
         waiting = np.flatnonzero(ledger.open)
         waiting, before = waiting[np.argsort(ledger.sizes[waiting], kind="stable")], ledger.gaps
-        for done, component in enumerate(waiting):
+        for done, component in enumerate(waiting.tolist()):
             if not budget.lasts():
                 break
             finding = best_value(

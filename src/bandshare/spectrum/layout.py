@@ -63,11 +63,12 @@ def lay_out(problem: SpectrumProblem, start: Allocation | None = None) -> Layout
     else:
         assert isinstance(problem, PlacedProblem)
         needed = pinned if start is None else problem.read(start)[0]
-        usable[_surplus_twins(problem, needed.any(1))] = False
+        usable[_surplus_twins(problem, needed.sum(1) > 0)] = False
         conflicts = disc_conflicts(problem, usable)
     reward_unit, weight_unit = float(problem.reward.max()) or 1.0, float(problem.weight.max())
-    geographic = isinstance(problem, GeographicProblem)
-    joins = problem.band.joins_next if geographic else np.ones(problem.shape[1] - 1, bool)  # type: ignore[attr-defined]
+    joins = np.ones(problem.shape[1] - 1, bool)
+    if isinstance(problem, GeographicProblem):
+        joins = problem.band.joins_next
     network = Network(
         problem.reward * usable / reward_unit,
         problem.weight / weight_unit,

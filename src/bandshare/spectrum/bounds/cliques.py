@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandshare.core.arrays import Bools, Floats, Ints
-from bandshare.core.jit import lean_kernel, subkernel
+from bandshare.core.jit import as_int, lean_kernel, subkernel
 from bandshare.core.random import Stream, new_stream, uniform
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.budget import Budget
@@ -36,8 +36,8 @@ class Cliques(NamedTuple):
     def owners(self) -> Ints:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
-    def sum(self, per_user: Floats) -> Floats:
-        return np.bincount(self.owners, per_user[self.members], len(self.sizes))
+    def sum(self, per_user: Floats | Ints) -> Floats:
+        return np.bincount(self.owners, per_user[self.members], len(self.sizes)).astype(float)
 
     def where(self, keep: Bools) -> "Cliques":
         return Cliques(self.members[keep.repeat(self.sizes)], self.sizes[keep])
@@ -61,7 +61,7 @@ def channel_graph(network: Network, channel: int, wanted: Bools | bool = True) -
 
 def always_graph(network: Network, wanted: Bools | bool = True) -> Graph:
     """Joins the users who can share no channel at all."""
-    linked, present = np.arange(len(network.target)) == 0, network.reward.any(1)
+    linked, present = np.arange(len(network.target)) == 0, network.reward.max(1) > 0
     return Graph(network.first_link, network.neighbour, network.pattern, linked, present & wanted)
 
 
@@ -163,7 +163,7 @@ def _record(graph: Graph, work: _Work, size: int, cover: bool) -> None:
 def _uncovered_neighbour(graph: Graph, work: _Work, user: int) -> int:
     for link in range(graph.first_link[user], graph.first_link[user + 1]):
         if _joins(graph, link) and not work.covered[link]:
-            return np.int64(graph.neighbour[link])  # type: ignore[return-value]
+            return as_int(graph.neighbour[link])
     return -1
 
 

@@ -23,8 +23,6 @@ _CALL_SECONDS, _ITERATION_SECONDS, _ENTRY_SECONDS = 4e-3, 6e-5, 5e-9
 _ROWWISE, _MAXIMISE = 2, -1
 # HiGHS hears no interrupt during its first LP, which past this size can take long.
 _ENTRIES_IN_PROCESS = 25_000
-import os
-_EXTRA = eval(os.environ.get("HO", "{}"))
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def solve_program(
         options |= {f"mip_heuristic_run_{name}": False for name in heuristics}
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
         given = len(known), known, start[known]
-    job = options | _EXTRA, _model(program, matrix, scale), given
+    job = options, _model(program, matrix, scale), given
     if matrix.nnz <= _ENTRIES_IN_PROCESS:
         status, solution, bound, iterations = highs_call.call(job, budget.halted, None)
     else:

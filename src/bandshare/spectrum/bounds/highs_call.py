@@ -25,7 +25,7 @@ def call(job: Job, halted: Callable[[], bool], tell: Callable[[Report], None] | 
     highs.passModel(*model)
     if start is not None:
         highs.setSolution(*start)
-    highs.cbMipInterrupt.subscribe(lambda event: halted() and event.interrupt())
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt() if halted() else None)
     if tell:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: tell(("kInterrupt", list(event.data_out.mip_solution), math.inf, 0))

@@ -10,6 +10,7 @@ from bandshare.spectrum.network import select
 from bandshare.spectrum.search.budget import Budget
 
 SMALL = 800  # open grants in a component that HiGHS is likely to settle
+_GRANTS_A_USER = 16  # at the least: users count against HiGHS more than channels do
 _FEW = 4  # this many small components go straight to HiGHS
 _FIRST_NODES = 200
 _STALLED_ROUNDS = 6
@@ -20,7 +21,8 @@ class Prover:
 
     def __init__(self, layout: Layout, ledger: Ledger, rng: np.random.Generator) -> None:
         self._layout, self._ledger, self._rng = layout, ledger, rng
-        self._grants = np.add.reduceat((layout.network.reward > 0).sum(1), layout.starts[:-1])
+        grants = np.add.reduceat((layout.network.reward > 0).sum(1), layout.starts[:-1])
+        self._grants = np.maximum(grants, _GRANTS_A_USER * ledger.sizes)
         self._attempts = np.zeros(len(self._grants), int)
         self._relaxation: Relaxation | None = None
         self._relaxed = ledger.open

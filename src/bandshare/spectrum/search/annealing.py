@@ -81,10 +81,13 @@ class Annealer:
             if warm_sweeps < 2:
                 break
             sweeps = int(max(min(budget.seconds / _STAGES / sweep, most_sweeps, warm_sweeps), 2))
-            temperature = _HOT * (_COLD / _HOT) ** min((before + sweeps * sweep) / budget.seconds, 1)
+            temperature = _HOT * (_COLD / _HOT) ** min(
+                (before + sweeps * sweep) / budget.seconds, 1
+            )
             self._stage(cooling, self._parts(users, effort, regions), temperature, sweeps)
             budget.spend((sweeps + 1) * effort[-1])
-            self._slowness = max((budget.used - before) / (sweeps + 1) / effort[-1], 0.01)
+            if budget.timed:
+                self._slowness = max((budget.used - before) / (sweeps + 1) / effort[-1], 0.01)
         self._stage(cooling, self._parts(users, effort, regions), 0.0, _QUENCH_SWEEPS)
         budget.spend(_QUENCH_SWEEPS * effort[-1] + 2e-4)
         return state.held
@@ -132,7 +135,9 @@ class Annealer:
             heat *= 2.2
         if vary:
             own = self._run.rng.integers(2)
-            heat = (heat if own else np.full(len(heat), heat.mean())) * self._run.rng.uniform(0.8, 2.4)
+            heat = (heat if own else np.full(len(heat), heat.mean())) * self._run.rng.uniform(
+                0.8, 2.4
+            )
         return heat
 
 

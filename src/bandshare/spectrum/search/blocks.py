@@ -1,13 +1,11 @@
 """Annealing moves under the contiguity rule: a user takes a block, and others are trimmed."""
 
-import numpy as np
-
 from bandshare.core.arrays import Floats
-from bandshare.core.jit import lean_kernel, subkernel
+from bandshare.core.jit import as_int, lean_kernel, subkernel
 from bandshare.core.random import Stream, below
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.moves import draw, gain
-from bandshare.spectrum.search.state import Region, State, change, is_free
+from bandshare.spectrum.search.state import GRANT, REVOKE, Region, State, change, is_free
 
 
 @subkernel
@@ -28,7 +26,7 @@ def _guard_channels(network: Network) -> int:
 def _keep_only(network: Network, state: State, user: int, low: int, high: int) -> None:
     for channel in range(state.held.shape[1]):
         if state.held[user, channel] and not low <= channel < high:
-            change(network, state, user, channel, np.int64(-1))  # type: ignore[arg-type]
+            change(network, state, user, channel, REVOKE)
 
 
 @subkernel
@@ -58,8 +56,8 @@ def _clear(
     harm, first_lost, last_lost = 0.0, state.held.shape[1], -1
     end = network.first_link[user + 1]
     for link in range(network.first_link[user], end):
-        victim = np.int64(network.neighbour[link])
-        for channel in range(low, high if state.count[victim] else low):
+        victim = as_int(network.neighbour[link])
+        for channel in range(low, high if state.held_count[victim] else low):
             other = network.target[network.pattern[link], channel]
             if other >= 0 and state.held[victim, other]:
                 first_lost, last_lost = min(first_lost, other), max(last_lost, other)
@@ -99,7 +97,7 @@ def _try(
         _keep_only(network, state, user, low, high)
         for channel in range(low, high):
             if not state.held[user, channel]:
-                change(network, state, user, channel, np.int64(1))  # type: ignore[arg-type]
+                change(network, state, user, channel, GRANT)
     return trim
 
 
@@ -118,7 +116,7 @@ def sweep_blocks(
     channels, moves = state.held.shape[1], 0
     for _ in range(sweeps * len(region.users) * channels):
         user, low, lenience = draw(region, channels, temperature, stream)
-        length = min(max(state.count[user] + below(stream, 3) - 1, 1), network.limit[user])
+        length = min(max(state.held_count[user] + below(stream, 3) - 1, 1), network.limit[user])
         if 0 < length <= channels - low and is_free(region, user):
             bearable = heat[user] * lenience
             moves += _try(network, state, user, low, low + length, bearable, level)

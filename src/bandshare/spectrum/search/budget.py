@@ -33,6 +33,8 @@ class Budget:
         return self._parent.halted() if self._parent else self._closed or self._run.should_stop()
 
     def spend(self, nominal_seconds: float) -> None:
+        """What passes the budget is forgiven, so that one long step does not starve the next."""
+        nominal_seconds = min(nominal_seconds, self.seconds - self._counted)
         self._counted += nominal_seconds
         if self._parent:
             self._parent.spend(nominal_seconds)
@@ -43,7 +45,8 @@ class Budget:
 
     @property
     def left(self) -> float:
-        return max(self.seconds - self.used, 0.0)
+        left = self.seconds - self.used
+        return left if left > 1e-9 else 0.0
 
     @property
     def wall_seconds(self) -> float:

@@ -8,12 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bandshare.core.arrays import Bools, Floats, Ints
-from bandshare.core.jit import lean_kernel, subkernel
+from bandshare.core.jit import as_int, lean_kernel, subkernel
 from bandshare.core.random import Stream, below, new_stream, uniform
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.budget import Budget
 from bandshare.spectrum.search.fill import whole
-from bandshare.spectrum.search.state import State, blocker_count, change, enter, new_state, only_blocker
+from bandshare.spectrum.search.state import (
+    GRANT,
+    REVOKE,
+    State,
+    blocker_count,
+    change,
+    enter,
+    new_state,
+    only_blocker,
+)
 
 _TASK_SECONDS = 0.01
 _TENURE = 24  # the most steps for which a lost grant may not return
@@ -45,7 +54,9 @@ class Coverer:
         )
         links = np.diff(network.first_link)
         typical_links = float((links**2).sum() / max(links.sum(), 1))
-        self._step_seconds = typical_links * 5e-9 + channels * (5e-8 + typical_links * 1e-9 * (network.limit.max() > 1))
+        self._step_seconds = typical_links * 5e-9 + channels * (
+            5e-8 + typical_links * 1e-9 * (network.limit.max() > 1)
+        )
         enter(network, self._state, whole(network))
 
     @property
@@ -106,8 +117,8 @@ def _harm(network: Network, state: State, memory: _Memory, user: int, channel: i
         return state.load[user, channel]  # as if each lost its only channel
     harm, link = 0.0, network.first_link[user]
     while waiting:
-        victim = np.int64(network.neighbour[link])  # type: ignore[assignment]
-        lost = np.int64(network.target[network.pattern[link], channel])  # type: ignore[assignment]
+        victim = as_int(network.neighbour[link])
+        lost = as_int(network.target[network.pattern[link], channel])
         link += 1
         if lost >= 0 and state.held[victim, lost]:
             harm += _loss(network, state, memory, victim, lost)
@@ -131,7 +142,7 @@ def _best_move(
 ) -> tuple[float, int, int]:
     """The change in distress, the channel to take and the one to give up; -1 for none."""
     best, least, spare, given_up = -1, np.inf, -1, 0.0
-    if state.count[user] >= network.limit[user]:
+    if state.held_count[user] >= network.limit[user]:
         spare = _worst_held(network, state, user)
         given_up = network.reward[user, spare] if spare >= 0 else np.inf
     for channel in range(state.held.shape[1]):
@@ -151,11 +162,11 @@ def _evict(
 ) -> None:
     link = network.first_link[user]
     while blocker_count(state, user, channel):
-        victim = np.int64(network.neighbour[link])
-        lost = np.int64(network.target[network.pattern[link], channel])
+        victim = as_int(network.neighbour[link])
+        lost = as_int(network.target[network.pattern[link], channel])
         link += 1
         if lost >= 0 and state.held[victim, lost]:
-            change(network, state, victim, lost, np.int64(-1))  # type: ignore[arg-type]
+            change(network, state, victim, lost, REVOKE)
             tenure = 2 + below(stream, _TENURE)
             memory.barred_until[victim, lost] = memory.counters[1] + tenure
             if state.total[victim] < memory.goal[victim] and not memory.listed[victim]:
@@ -185,10 +196,10 @@ def _search(
             continue
         user = memory.short[place]
         if spare >= 0:
-            change(network, state, user, spare, np.int64(-1))  # type: ignore[arg-type]
+            change(network, state, user, spare, REVOKE)
         _evict(network, state, memory, user, channel, stream)
         state.worth[user, channel] = 1.5 * memory.urgency[user]
-        change(network, state, user, channel, np.int64(1))  # type: ignore[arg-type]
+        change(network, state, user, channel, GRANT)
         if state.total[user] >= memory.goal[user]:
             memory.listed[user] = False
             counters[0] -= 1

@@ -6,6 +6,7 @@ from bandshare.core.arrays import Bools
 from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.state import (
+    GRANT,
     Region,
     State,
     blocker_count,
@@ -40,9 +41,9 @@ def _extends_block(network: Network, state: State, user: int, channel: int) -> b
 def _add_one_each(network: Network, state: State) -> int:
     added = 0
     for user in range(len(network.limit)):
-        if state.count[user] >= network.limit[user]:
+        if state.held_count[user] >= network.limit[user]:
             continue
-        best, best_reward, anywhere = -1, 0.0, not network.contiguous or state.count[user] == 0
+        best, best_reward, anywhere = -1, 0.0, not network.contiguous or state.held_count[user] == 0
         for channel in range(state.held.shape[1]):
             if state.held[user, channel] or blocker_count(state, user, channel):
                 continue
@@ -50,6 +51,6 @@ def _add_one_each(network: Network, state: State) -> int:
             if fits and network.reward[user, channel] > best_reward:
                 best, best_reward = channel, network.reward[user, channel]
         if best >= 0:
-            change(network, state, user, best, np.int64(1))  # type: ignore[arg-type]
+            change(network, state, user, best, GRANT)
             added += 1
     return added

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from bandshare.core.arrays import Floats
-from bandshare.core.jit import lean_kernel, subkernel
+from bandshare.core.jit import as_int, lean_kernel, subkernel
 from bandshare.core.random import Stream, below, next_word
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.state import (
+    REVOKE,
     Region,
     State,
     blocker_count,
@@ -34,7 +35,7 @@ def draw(
         20
     )
     lenience = temperature * _LENIENCE[word & np.uint64(0xFFF)] - _TIE
-    return region.users[place], np.int64(channel), lenience  # type: ignore[return-value]
+    return region.users[place], as_int(channel), lenience
 
 
 @subkernel
@@ -48,7 +49,7 @@ def gain(network: Network, user: int, before: float, after: float) -> float:
 @subkernel
 def _loss(network: Network, state: State, user: int, lost: float, channels_lost: int) -> float:
     # A total keeps rounding from earlier moves, and the logarithm would magnify it near 0.
-    left = max(state.total[user] - lost, 0.0) if channels_lost < state.count[user] else 0.0
+    left = max(state.total[user] - lost, 0.0) if channels_lost < state.held_count[user] else 0.0
     return -gain(network, user, state.total[user], left)
 
 
@@ -62,7 +63,7 @@ def _harm(network: Network, state: State, user: int, channel: int, bearable: flo
     harm, counted, lost, channels_lost, previous = 0.0, 0.0, 0.0, 0, -1
     link = network.first_link[user]
     while waiting and harm <= bearable:
-        victim = np.int64(network.neighbour[link])  # type: ignore[assignment]
+        victim = as_int(network.neighbour[link])
         other = network.target[network.pattern[link], channel]
         link += 1
         if other >= 0 and state.held[victim, other]:
@@ -96,19 +97,19 @@ def _try(
     """Give the user this channel if that loses at most `bearable` in all."""
     total, spare = state.total[user], -1
     kept = total
-    if state.count[user] >= network.limit[user]:
+    if state.held_count[user] >= network.limit[user]:
         start = below(stream, state.held.shape[1])
         spare = _spare_channel(network, state, user, start, bearable < 0)
         if spare < 0:
             return False
-        kept = max(total - network.reward[user, spare], 0.0) if state.count[user] > 1 else 0.0
+        kept = max(total - network.reward[user, spare], 0.0) if state.held_count[user] > 1 else 0.0
     budget = gain(network, user, total, kept + network.reward[user, channel]) + bearable
     if state.load[user, channel] > budget:
         return False
     if network.floor and _harm(network, state, user, channel, budget) > budget:
         return False
     if spare >= 0:
-        change(network, state, user, spare, np.int64(-1))  # type: ignore[arg-type]
+        change(network, state, user, spare, REVOKE)
     seize(network, state, user, channel)
     return True
 
@@ -140,7 +141,9 @@ def sweep_channels(
                 bearable = heat[user] * lenience
                 # Most moves fail this test, which is cheap and needs no branch of its own.
                 most = state.slope[user] * network.reward[user, channel] - state.toll[user]
-                hopeful = (state.load[user, channel] <= most + bearable) & ~state.held[user, channel]
+                hopeful = (state.load[user, channel] <= most + bearable) & ~state.held[
+                    user, channel
+                ]
                 if hopeful and is_free(region, user):
                     moves += _try(network, state, user, channel, bearable, stream)
         if moves == 0 and temperature == 0:

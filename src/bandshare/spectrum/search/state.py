@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandshare.core.arrays import Bools, Floats, Ints
-from bandshare.core.jit import lean_kernel, subkernel
+from bandshare.core.jit import as_int, lean_kernel, subkernel
 from bandshare.spectrum.network import Network
 
+GRANT, REVOKE = as_int(1), as_int(-1)
 BARRED = 1e30  # the load of a grant that is closed, or blocked from outside the region
 
 
 class State(NamedTuple):
     held: Bools  # users × channels
-    count: Ints
+    held_count: Ints
     total: Floats
     # A further channel brings a user at most slope × reward − toll.
     slope: Floats
@@ -69,7 +70,7 @@ def blocker_count(state: State, user: int, channel: int) -> int:
 @subkernel
 def only_blocker(state: State, user: int, channel: int) -> tuple[int, int]:
     cell, channels = np.uint32(state.blockers[user, channel] >> 32), np.uint32(state.held.shape[1])
-    return np.int64(cell // channels), np.int64(cell % channels)  # type: ignore[return-value]
+    return as_int(cell // channels), as_int(cell % channels)
 
 
 @subkernel
@@ -77,20 +78,22 @@ def _reprice(network: Network, state: State, user: int) -> None:
     slope, cheapest = network.weight[user], 0.0
     if network.floor:
         slope /= state.total[user] + network.floor
-    if state.count[user] >= network.limit[user]:
+    if state.held_count[user] >= network.limit[user]:
         cheapest = 1.0
         for channel in range(state.held.shape[1]):
-            cheapest = min(cheapest, network.reward[user, channel] + (not state.held[user, channel]))
+            cheapest = min(
+                cheapest, network.reward[user, channel] + (not state.held[user, channel])
+            )
     state.slope[user], state.toll[user] = slope, slope * cheapest
 
 
 @subkernel
 def change(network: Network, state: State, user: int, channel: int, sign: int) -> None:
-    """Grant (sign 1) or revoke (sign -1) a channel, and tell the neighbours."""
+    """GRANT or REVOKE a channel, and tell the neighbours."""
     state.held[user, channel] = sign > 0
-    state.count[user] += sign
+    state.held_count[user] += sign
     total = state.total[user] + sign * network.reward[user, channel]
-    state.total[user] = max(total, 0.0) if state.count[user] else 0.0
+    state.total[user] = max(total, 0.0) if state.held_count[user] else 0.0
     _reprice(network, state, user)
     worth = np.float32(sign) * state.worth[user, channel]
     mark = sign * (((user * state.held.shape[1] + channel) << 32) + 1)
@@ -112,12 +115,12 @@ def seize(network: Network, state: State, user: int, channel: int) -> None:
         if blocker_count(state, user, channel) == 1:
             victim, lost = only_blocker(state, user, channel)
         else:
-            victim = np.int64(network.neighbour[link])  # type: ignore[assignment]
-            lost = np.int64(network.target[network.pattern[link], channel])  # type: ignore[assignment]
+            victim = as_int(network.neighbour[link])
+            lost = as_int(network.target[network.pattern[link], channel])
             link += 1
         if lost >= 0 and state.held[victim, lost]:
-            change(network, state, victim, lost, np.int64(-1))  # type: ignore[arg-type]
-    change(network, state, user, channel, np.int64(1))  # type: ignore[arg-type]
+            change(network, state, victim, lost, REVOKE)
+    change(network, state, user, channel, GRANT)
 
 
 @lean_kernel
@@ -126,7 +129,7 @@ def enter(network: Network, state: State, region: Region) -> None:
     channels = state.held.shape[1]
     for user in region.users:
         if is_free(region, user):
-            state.count[user], state.total[user] = 0, 0.0
+            state.held_count[user], state.total[user] = 0, 0.0
             _reprice(network, state, user)
             for channel in range(channels):
                 state.load[user, channel] = 0.0 if network.reward[user, channel] else BARRED
@@ -135,9 +138,9 @@ def enter(network: Network, state: State, region: Region) -> None:
         if is_free(region, user):
             for channel in range(channels):
                 if state.held[user, channel]:
-                    change(network, state, user, channel, np.int64(1))  # type: ignore[arg-type]
+                    change(network, state, user, channel, GRANT)
             for link in range(network.first_link[user], network.first_link[user + 1]):
-                if not is_free(region, np.int64(network.neighbour[link])):  # type: ignore[arg-type]
+                if not is_free(region, as_int(network.neighbour[link])):
                     for channel in range(channels):
                         other = network.target[network.pattern[link], channel]
                         if other >= 0 and state.held[network.neighbour[link], other]:

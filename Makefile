@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test bench try-install
+
+demo: $(VENV)/.has-package
+	$(BIN)/bandshare example demo --force
+	$(BIN)/bandshare plan demo/sites.csv --range 250m --incumbents demo/incumbents.csv \
+		--time-limit 3 -o demo/plan
+
+test: $(VENV)/.has-test
+	scripts/install-chromium.sh
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+# For instance: make bench ARGS="spectrum --data DIR"
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+# Slow, so not in CI. For instance: make try-install PYTHON=python3.13
+try-install:
+	scripts/try-install.sh $(PYTHON)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-package: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e '.[$*]'
+	touch $@

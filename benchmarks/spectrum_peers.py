@@ -1,0 +1,92 @@
+"""General solvers on a competent spectrum model: a binary for each grant, and clique rows.
+
+Building the model is not timed.
+"""
+
+import time
+
+import numpy as np
+
+from bandshare.spectrum.bounds.cliques import channel_graph, covering_cliques
+from bandshare.spectrum.bounds.formulation import Formulation
+from bandshare.spectrum.layout import lay_out
+from benchmarks.harness import CORES, Answer
+
+TOLERANCE = 1e-4
+_WHOLE_UNITS = 10**6  # CP-SAT takes whole coefficients only
+
+
+def _model(problem):
+    layout = lay_out(problem)
+    network, rng = layout.network, np.random.default_rng(0)
+    channels = range(problem.shape[1])
+    model = Formulation(network, [[channel] for channel in channels])
+    for channel in channels:
+        cliques = covering_cliques(channel_graph(network, channel), rng)
+        rows = model.program.add_rows(np.ones(len(cliques.sizes)))
+        model.program.put(rows[cliques.owners], model.column[cliques.members, channel])
+    return layout, model
+
+
+def highs(problem, time_limit=60.0):
+    """The sum utility, with HiGHS's default settings."""
+    import highspy
+
+    layout, model = _model(problem)
+    model.maximise_values()
+    program, matrix = model.program, model.program.matrix()
+    solver = highspy.Highs()
+    options = {"output_flag": False, "threads": CORES, "mip_rel_gap": TOLERANCE}
+    for name, value in (options | {"time_limit": float(time_limit)}).items():
+        solver.setOptionValue(name, value)
+    solver.addVars(len(program.gain), program.low, program.high)
+    columns = np.arange(len(program.gain))
+    solver.changeColsCost(len(columns), columns, program.gain)
+    solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+    free = np.full(len(program.room), -np.inf)
+    solver.addRows(
+        len(free), free, program.room, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )
+    solver.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    start = time.perf_counter()
+    solver.run()
+    seconds = time.perf_counter() - start
+    held = model.counts(np.array(solver.getSolution().col_value)) > 0.5
+    bound = layout.objective(solver.getInfo().mip_dual_bound)
+    return Answer(layout.allocation(held), bound if np.isfinite(bound) else None, seconds)
+
+
+def cp_sat(problem, time_limit=60.0):
+    """The sum or the min utility, with rewards rounded to a millionth of the largest."""
+    from ortools.sat.python import cp_model
+
+    layout, model = _model(problem)
+    matrix, sat = model.program.matrix(), cp_model.CpModel()
+    grants = [sat.new_bool_var("") for _ in model.program.gain]
+    for row, room in enumerate(model.program.room):
+        members = [grants[i] for i in matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]]
+        sat.add_at_most_one(members) if room == 1 else sat.add(sum(members) <= int(room))
+    units = np.rint(model.reward * _WHOLE_UNITS).astype(int)
+    totals = [
+        sum(int(unit) * grants[i] for unit, i in zip(own, columns, strict=True) if i >= 0)
+        for own, columns in zip(units, model.column, strict=True)
+    ]
+    if problem.utility == "min":
+        level = sat.new_int_var(0, int(units.sum(1).max()), "level")
+        for total in totals:
+            sat.add(level <= total)
+        sat.maximize(level)
+    else:
+        sat.maximize(sum(totals))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = CORES
+    solver.parameters.max_time_in_seconds = time_limit
+    solver.parameters.relative_gap_limit = TOLERANCE
+    start = time.perf_counter()
+    status = solver.solve(sat)
+    seconds = time.perf_counter() - start
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Answer(None, None, seconds)
+    held = model.counts(np.array([solver.value(grant) for grant in grants])) > 0.5
+    bound = layout.objective(solver.best_objective_bound / _WHOLE_UNITS)
+    return Answer(layout.allocation(held), bound, seconds)

@@ -1,0 +1,137 @@
+"""`auto` on problems too large for brute force, where regions, cliques and tabu search act."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import bandshare
+from bandshare.spectrum import GeographicProblem, TableProblem
+from bandshare.spectrum.bounds import highs, prover
+from bandshare.spectrum.layout import lay_out
+from bandshare.spectrum.overlaps import near_pairs
+from bandshare.spectrum.search.annealing import Annealer
+from bandshare.spectrum.search.budget import Budget
+
+
+def town(count, side, seed=0, utility="sum", **rules):
+    rng, low = np.random.default_rng(seed), np.arange(3550, 3630, 10)
+    latitude, longitude = rng.uniform(0, side, (2, count))
+    return GeographicProblem(
+        utility=utility,
+        band={"low_mhz": low, "high_mhz": low + 10},
+        sites={
+            "latitude": latitude,
+            "longitude": longitude,
+            "range_m": [150] * count,
+            "max_channels": [3] * count,
+        },
+        **rules,
+    )
+
+
+def test_near_pairs_misses_none_among_discs_of_very_different_sizes():
+    rng = np.random.default_rng(0)
+    points, radius = rng.uniform(0, 100, (300, 2)), 10 ** rng.uniform(-2, 1.7, 300)
+    radius[:10] = 0
+    apart = np.linalg.norm(points[:, None] - points, axis=2)
+    overlap = (apart < radius[:, None] + radius) & (radius[:, None] * radius > 0)
+    first, second, _ = near_pairs(points, radius)
+    found = np.sort(np.column_stack([first, second])).tolist()
+    assert sorted(found) == np.argwhere(np.triu(overlap, 1)).tolist()
+
+
+@pytest.mark.parametrize(
+    "rules", [{}, {"guard_mhz": 10}, {"contiguous": True}, {"utility": "fair"}]
+)
+def test_regions_searched_side_by_side_stay_valid_and_the_seed_fixes_the_answer(rules):
+    problem = town(1200, 0.055, **rules)
+    layout, answers = lay_out(problem), []
+    for threads in (1, 3):
+        run = bandshare.Run(problem, seed=1, threads=threads)
+        with ThreadPoolExecutor(threads) as pool:
+            annealer = Annealer(layout.network, run, pool)
+            users, budget = np.arange(1200), Budget(run, 0.03)
+            assert annealer._region_count(users, annealer.sweep_seconds(users), budget) > 1
+            answers.append(layout.allocation(annealer.cool(layout.network.pinned, users, budget)))
+    assert answers[0] == answers[1]
+    assert bandshare.check(problem, answers[0]).valid
+    assert sum(map(len, answers[0]["channels"])) > 1000
+
+
+def test_a_seed_fixes_a_large_answer_on_any_number_of_threads():
+    problem = town(400, 0.032)
+    one, two = (bandshare.solve(problem, seed=3, threads=n, target_gap=0.02) for n in (1, 2))
+    assert (one.allocation, one.bound) == (two.allocation, two.bound)
+    assert one.gap <= 0.02
+
+
+@pytest.mark.parametrize("utility", ["sum", "fair"])
+@pytest.mark.parametrize("rules", [{}, {"guard_mhz": 10}, {"contiguous": True}])
+def test_search_and_relaxation_alone_bracket_the_proved_optimum(monkeypatch, utility, rules):
+    problem = town(9, 0.004, seed=2, utility=utility, **rules)
+    proved = bandshare.solve(problem, "exact")
+    assert proved.status == "optimal"
+    monkeypatch.setattr(prover, "SMALL", 0)
+    monkeypatch.setattr("bandshare.spectrum.auto._BASE_SECONDS", 0.1)
+    result = bandshare.solve(problem, seed=1)
+    assert result.objective == pytest.approx(proved.objective, rel=1e-4)
+    assert (
+        proved.objective <= result.bound * (1 + 1e-9) < problem.utility_of(np.full(9, 3 * 150**2))
+    )
+
+
+def test_the_min_bound_of_a_large_network_comes_from_its_crowded_spot():
+    """Chains can have 3 of the 8 channels each, but three sites together only 2."""
+    latitude = np.append(np.arange(300) * 0.002, 0.3001)
+    problem = town(301, 0, utility="min")
+    problem = problem.replace(sites=problem.sites.replace(latitude=latitude))
+    result = bandshare.solve(problem, seed=1)
+    assert (result.objective, result.status) == (2 * 150**2, "optimal")
+
+
+def test_a_min_of_zero_still_serves_the_others():
+    result = bandshare.solve(town(9, 0, utility="min"), seed=1)
+    assert (result.objective, result.status) == (0, "optimal")
+    assert sum(map(bool, result.allocation["channels"])) == 8
+
+
+def test_tabu_search_finds_a_planted_colouring():
+    rng = np.random.default_rng(0)
+    colour = np.arange(150) % 5
+    edges = np.argwhere(np.triu(rng.random((150, 150)) < 0.115) & (colour[:, None] != colour))
+    rows = [[a, m, b, m] for a, b in edges.tolist() for m in range(5)]
+    problem = TableProblem(max_channels=1, reward=np.ones((150, 5)), conflicts=rows)
+    assert bandshare.solve(problem, seed=1).objective == 150
+
+
+def test_more_channels_than_a_machine_word_has_bits():
+    problem = bandshare.generate("spectrum", seed=1, users=6, channels=130, max_channels=40, side=6)
+    assert bandshare.solve(problem, seed=1).status == "optimal"
+
+
+def test_thousands_of_sites_at_one_position_need_no_pairs():
+    problem = town(20_000, 0)
+    assert len(lay_out(problem).network.neighbour) == 8 * 7
+    result = bandshare.solve(problem, seed=1)
+    assert (result.objective, result.status) == (8 * 150**2, "optimal")
+
+
+def test_too_many_overlaps_are_refused_before_they_are_stored():
+    with pytest.raises(bandshare.InputError, match=r"overlapping pairs.*smaller range"):
+        bandshare.solve(town(20_000, 1e-4))
+
+
+def test_a_warm_start_may_use_any_of_the_equal_sites():
+    start = {"channels": [[] for _ in range(19)] + [[0, 1, 2]]}
+    assert bandshare.solve(town(20, 0), warm_start=start).objective == 8 * 150**2
+
+
+def test_highs_in_a_process_of_its_own_gives_the_same_proof(monkeypatch, capfd):
+    problem = bandshare.generate("spectrum", seed=4, users=12, side=10)
+    expected = bandshare.solve(problem, "exact")
+    monkeypatch.setattr(highs, "_ENTRIES_IN_PROCESS", 0)
+    result = bandshare.solve(problem, "exact")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(expected.objective, rel=1e-4)
+    assert capfd.readouterr().out == ""
