@@ -13,7 +13,6 @@ function refilter() {
   byId("legend").replaceChildren(
     ...groups.map(({ colour, label, sites }) => key(colour, `${label} (${figure(sites.length)})`)),
     ...(shownIncumbents().length ? [key(`${AMBER}80`, "Protected area")] : []));
-  byId("legend").hidden = !byId("legend").children.length;
   byId("channel").value = view.channel;
   [...byId("use").children].forEach((button, channel) => button.setAttribute("aria-pressed", channel === view.channel));
   byId("status").textContent = "";

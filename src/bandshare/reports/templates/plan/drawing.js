@@ -129,7 +129,7 @@ function drawGraticule() {
     const left = screenX(toX(line * step));
     pen.moveTo(left, 0);
     pen.lineTo(left, view.height);
-    if (left > 40) pen.fillText(degrees(line * step - 360 * Math.round(line * step / 360), "EW"), left + 4, 14);
+    if (left > 40 && left < view.width - 64) pen.fillText(degrees(line * step - 360 * Math.round(line * step / 360), "EW"), left + 4, 14);
   }
   for (let line = Math.ceil(toLatitude(mapY(view.height)) / step); line * step < toLatitude(mapY(0)); line++) {
     const top = screenY(toY(line * step));

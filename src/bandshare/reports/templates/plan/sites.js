@@ -94,7 +94,7 @@ function siteDetails(site) {
   if (plan.reason[site]) lines.push(`No channel, because of: ${plan.reasons[plan.reason[site]]}`);
   const closed = plan.closedSets[plan.closed[site]];
   if (closed.length) lines.push(`Incumbents close ${closed.length} of ${plan.band.length} channels`);
-  if (plan.limiter?.[site] >= 0) lines.push(`Near ${plan.incumbents[plan.limiter[site]].name}`);
+  if (plan.limiter?.[site] >= 0) lines.push(`Within reach of: ${plan.incumbents[plan.limiter[site]].name}`);
   if (plan.state) lines.push(`Since the earlier plan: ${plan.states[plan.state[site]]}`);
   return lines.filter(Boolean);
 }
