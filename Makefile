@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.has-package
 	$(BIN)/bandshare example demo --force
-	$(BIN)/bandshare plan demo/sites.csv --range 250m --incumbents demo/incumbents.csv \
+	$(BIN)/bandshare plan demo/sites.csv --range 150m --incumbents demo/incumbents.csv \
 		--time-limit 3 -o demo/plan
 
 test: $(VENV)/.has-test

@@ -12,7 +12,7 @@ export NUMBA_CACHE_DIR="$scratch/kernels" PIP_DISABLE_PIP_VERSION_CHECK=1
 main_job() {
     bandshare --version
     bandshare example "$1"
-    bandshare plan "$1/sites.csv" --range 250m --incumbents "$1/incumbents.csv" -o "$1/plan"
+    bandshare plan "$1/sites.csv" --range 150m --incumbents "$1/incumbents.csv" -o "$1/plan"
     bandshare check "$1/plan/scenario.json" "$1/plan/result.json"
 }
 
