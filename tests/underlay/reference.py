@@ -63,7 +63,7 @@ def rates_if_feasible(problem, power):
     for primary in problem.primaries:
         valid &= power[:, primary.channel] @ primary.gain <= primary.limit
     weight = 1 if problem.weight is None else problem.weight
-    return (np.log2(1 + sinr) * weight).sum((1, 2)) * valid
+    return (np.log1p(sinr) / np.log(2) * weight).sum((1, 2)) * valid
 
 
 def brute_force(problem, rounds=30, samples=24):

@@ -32,6 +32,13 @@ def test_branching_closes_a_gap_that_no_price_can():
     assert result.details["branch_nodes"] > 0
 
 
+@pytest.mark.parametrize("miss", [1e-2, 1e-4, 1e-6])
+def test_two_links_that_just_miss_the_total_power_are_proved_apart(miss):
+    problem = tiny(gain=[[[10, 0], [0, 10]]], min_sinr=[10, 10], total_power=2 - miss)
+    result = bandshare.solve(problem, seed=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(math.log2(11)))
+
+
 def test_a_budget_that_only_just_reaches_the_floor_is_used():
     result = bandshare.solve(tiny(gain=[[[30]]], noise=[[0.3]], budget=[0.1], min_sinr=[10]))
     assert (result.status, result.objective) == ("optimal", pytest.approx(math.log2(11)))

@@ -157,8 +157,12 @@ class BranchAndPrice:
             self._master = Master(self._search.network, self._pools, np.flatnonzero(self._priced))
         step = max(self._price_step, 0.5 * node.centre[self._priced].mean())
         reach = node.radius * (node.centre + step)
+        highest = node.centre + reach
+        if self._exact and node.idle_rounds % 3 == 2:
+            # Levels just over a limit hold out against any modest price, and hide the split.
+            highest = highest + 10.0 ** min(1 + node.idle_rounds, 8)
         yield from self._master.add_new_columns()
-        self._master.restrict(node.ranges, np.maximum(node.centre - reach, 0), node.centre + reach)
+        self._master.restrict(node.ranges, np.maximum(node.centre - reach, 0), highest)
         for _ in range(_MOST_SIMPLEX_CALLS):
             if (mix := self._master.solve()) is not None:
                 return mix
