@@ -20,6 +20,7 @@ _STAGES = 40  # the fewest temperatures in a round
 # In moves for each open channel of each user. Past the longest, fresh rounds gain more.
 _FIRST_ROUND, _LONGEST_ROUND, _ROUND_GROWTH = 2, 2048, 4
 _HOT, _COLD, _FROZEN = 0.1, 0.008, 1e-5  # as shares of what one disc is worth
+_SCORCHING = 2.0  # lets the soft minimum evict a user, which some exchanges must pass through
 _FREEZING = 0.9  # the share of a round after which it falls from cold to frozen
 _SOFTEST, _SHARPEST = 0.2, 0.03  # of the minimum, as shares of it
 _BEFORE_POLISH = 0.97
@@ -53,19 +54,32 @@ class Annealer:
         scene, length, number = self._scene, _FIRST_ROUND, 0
         seconds_per_move = 0.0
         while budget.lasts() and len(users := self._unsettled_users(ceilings)):
-            shape, discs = self._shape(number), discs_from(scene, self.radius)
+            shakes = length == _LONGEST_ROUND and number % 2 == 1
+            shape = self._shape(number)
+            discs = discs_from(scene, self._with_channels_swapped() if shakes else self.radius)
             movers = self._critical(discs, users) if shape == SOFT_MINIMUM else users
             moves = length * float(np.count_nonzero(scene.rules.cap[movers]) or 1)
             if 3 * moves * seconds_per_move > budget.left:
                 moves = math.inf  # one long round gains more than this and a stub
+            hot = _SCORCHING if shape == SOFT_MINIMUM and number % 2 == 0 else _HOT
             began, share = budget.used, budget.part(_BEFORE_POLISH * budget.left)
-            done = yield from self._cool(discs, users, shape, moves, share)
+            done = yield from self._cool(discs, users, shape, moves, share, hot)
             seconds_per_move = (budget.used - began) / max(done, 1)
             self._keep(discs.radius, ties=shape != SOFT_MINIMUM)
             radius = polish(scene, discs.radius, self._critical(discs, users), budget)
             self._keep(radius, ties=False)
             yield
             length, number = min(length * _ROUND_GROWTH, _LONGEST_ROUND), number + 1
+
+    def _with_channels_swapped(self) -> Floats:
+        """Two channels trade all their discs, which single moves reach only through a deep dip."""
+        rules, radius = self._scene.rules, self.radius.copy()
+        if set(self._scene.problem.rules) - {"weight"} or radius.shape[1] < 2:
+            return radius
+        pair = self._rng.choice(radius.shape[1], 2, replace=False)
+        moved = np.minimum(radius[:, pair[::-1]], rules.cap[:, pair])
+        radius[:, pair] = moved * (moved >= rules.least[:, None])
+        return radius
 
     def _shape(self, round_number: int) -> int:
         if self._scene.utility != "min":
@@ -86,7 +100,7 @@ class Annealer:
         return np.flatnonzero(unsettled[scene.component] & (scene.reach > 0))
 
     def _cool(
-        self, discs: Discs, users: Ints, shape: int, moves: float, budget: Budget
+        self, discs: Discs, users: Ints, shape: int, moves: float, budget: Budget, hot: float
     ) -> Generator[None, None, int]:
         """One round, over so many moves or the whole budget, whichever ends first."""
         scene, done, progress, work = self._scene, 0, 0.0, _SHORTEST_CALL
@@ -94,7 +108,7 @@ class Annealer:
         while progress < 1 and budget.lasts():
             if shape == SOFT_MINIMUM:
                 goal, movers = self._soft_minimum(discs, users, progress)
-            heat = _temperature(progress)
+            heat = _temperature(hot, progress)
             done += anneal(scene.rules, scene.near, discs, goal, movers, heat, self._stream, work)
             seconds = work * _SECONDS_PER_WORK + 5e-5
             budget.spend(seconds)
@@ -153,6 +167,6 @@ class Annealer:
         self.values = self._scene.values(self.totals)
 
 
-def _temperature(progress: float) -> float:
-    ends = np.log([_HOT, _COLD, _FROZEN])
+def _temperature(hot: float, progress: float) -> float:
+    ends = np.log([hot, _COLD, _FROZEN])
     return math.exp(np.interp(progress, [0, _FREEZING, 1], ends))
