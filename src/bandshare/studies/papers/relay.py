@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from bandshare.core.figures import COLOURS, MUTED, new_figure
 from bandshare.relay import RelayProblem, relaxed_pairing_rate
@@ -44,7 +45,8 @@ _GENERATIONS = "hga-kkt.generations"
 
 def reproduce(experiments: Experiments) -> Findings:
     power, primaries, generations = map(experiments.run, QUICK)
-    claims = [*_gains(power), *_rankings(power, primaries), *_effort(power, generations)]
+    claims = [*_gains(power), *_rankings(power, primaries), *_by_primaries(primaries)]
+    claims += _effort(power, generations)
     found = Findings(claims, tables={"rates": _table(power)})
     for number, size, users in ((6, 32, 2), (7, 64, 3)):
         figure = _rates(power, "power_db", "power over noise (dB)", subcarriers=size)
@@ -71,7 +73,7 @@ def _gains(power: Runs) -> list[Claim]:
             Claim(
                 f"hga-kkt beats amendment by {published:.1%} at 20 dB and {size} subcarriers",
                 f"{gain}; auto beats it by {most}",
-                gain.reaches(published),
+                together([gain.positive, abs(gain.share - published) <= gain.margin]),
             )
         )
     return claims
@@ -82,21 +84,13 @@ def _rankings(power: Runs, primaries: Runs) -> list[Claim]:
     points = [(runs, point) for runs in (power, primaries) for point in runs.points()]
     orders = [sorted(published, key=lambda s: mean(runs.of(s, **at))) for runs, at in points]
     firsts = sum(order[-1] == "hga-kkt" for order in orders)
-    lasts = sum(order[0] == "hga-random" for order in orders[: len(power.points())])
+    lasts = [order[0] == "hga-random" for order in orders[: len(power.points())]]
     kkt_lead, two_stage = (
         _gain(power, "hga-kkt", "hga-dual"),
         _gain(power, "two-stage", "amendment"),
     )
     best_earlier = max(_EARLIER, key=lambda solver: mean(power.of(solver)))
-    worst_other = min(set(published) - {"hga-random"}, key=lambda solver: mean(power.of(solver)))
     leads = {solver: _gain(power, solver, best_earlier) for solver in ("hga-kkt", "hga-dual")}
-    random_lag = _gain(power, worst_other, "hga-random")
-    few, *_, many = primaries.axis("primaries")
-    falls = {
-        s: Gain.between(primaries.of(s, primaries=many), primaries.of(s, primaries=few))
-        for s in published
-    }
-    shares = [fall.share for fall in falls.values()]
     return [
         Claim(
             "hga-kkt has the highest rate, with hga-dual next",
@@ -113,15 +107,33 @@ def _rankings(power: Runs, primaries: Runs) -> list[Claim]:
         Claim("two-stage is comparable with amendment", str(two_stage), two_stage.close),
         Claim(
             "hga-random has the lowest rate",
-            f"Lowest at {lasts} of the {len(power.points())} points of Figs. 6 and 7; "
-            f"{worst_other}, the lowest other, is {random_lag} against it",
-            random_lag.positive,
+            f"Lowest at {sum(lasts)} of the {len(lasts)} points of Figs. 6 and 7",
+            together(lasts),
+        ),
+    ]
+
+
+def _by_primaries(runs: Runs) -> list[Claim]:
+    few, *_, many = runs.axis("primaries")
+    ends = {
+        solver: (runs.of(solver, primaries=few), runs.of(solver, primaries=many))
+        for solver in runs.design.labels
+    }
+    falls = {solver: Gain.between(last, first) for solver, (first, last) in ends.items()}
+    shares = [fall.share for fall in falls.values()]
+    rival = min(falls.keys() - {"sorted"}, key=lambda solver: (falls[solver].share, solver))
+    faster = Gain.between(np.subtract(*ends["sorted"]), np.subtract(*ends[rival]))
+    return [
+        Claim(
+            "Every rate falls as primaries are added",
+            f"From {few} to {many} primaries rates change by {max(shares):+.1%} "
+            f"to {min(shares):+.1%}",
+            together(fall.within(-np.inf, 0) for fall in falls.values()),
         ),
         Claim(
-            "Every rate falls as primaries are added, that of sorted fastest",
-            f"From {few} to {many} primaries rates change by {max(shares):+.1%} to "
-            f"{min(shares):+.1%}, and that of sorted by {falls['sorted'].share:+.1%}",
-            together([max(shares) < 0, falls["sorted"].share == min(shares)]),
+            "That of sorted falls fastest",
+            f"sorted {falls['sorted']}, {rival} {falls[rival]}",
+            faster.positive,
         ),
     ]
 
@@ -209,6 +221,8 @@ def _by_generation(runs: Runs) -> Figure:
     figure, grid = panel_grid(len(runs.axis("primaries")))
     for axes, count in zip(grid, runs.axis("primaries"), strict=True):
         runs.curves(axes, _GENERATIONS, runs.design.labels, primaries=count)
+        axes.xaxis.set_major_locator(AutoLocator())
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlabel="generations", ylabel="sum rate (bit/s/Hz)", title=f"{count} primaries")
     add_legend(figure)
     return figure
