@@ -57,7 +57,9 @@ def test_each_method_beats_random_sampling_and_records_its_convergence(paper, me
     sampled = [bandshare.solve(problem, Ga(population=6000), seed=seed) for seed in range(3)]
     assert sum(r.objective for r in results) > sum(r.objective for r in sampled)
     steps = [step for step in results[0].history if step.evaluations]
-    assert len(steps) > 40
+    assert len({step.objective for step in steps}) > 5
+    assert [step.evaluations for step in steps] == sorted(step.evaluations for step in steps)
+    assert (steps[0].evaluations, steps[-1].evaluations) == (1, 6000)
     assert steps[0].objective < steps[-1].objective == pytest.approx(results[0].objective)
 
 

@@ -28,6 +28,8 @@ class Judge(NamedTuple):
     best: Genes
     best_utility: Floats  # one entry
     evaluations: Ints  # one entry
+    records: Floats  # rows of evaluations and utility, at each new best since they were last read
+    unread: Ints  # one entry: how many; past the table's end only the latest is kept
 
 
 def new_judge(code: Encoding, utility: str, fair_floor: float, literal: bool = False) -> Judge:
@@ -45,6 +47,8 @@ def new_judge(code: Encoding, utility: str, fair_floor: float, literal: bool = F
         best=np.zeros(len(code.reward), np.uint8),
         best_utility=np.full(1, -np.inf),
         evaluations=np.zeros(1, np.int64),
+        records=np.zeros((256, 2)),
+        unread=np.zeros(1, np.int64),
     )
 
 
@@ -71,6 +75,9 @@ def evaluate(code: Encoding, judge: Judge, genes: Genes, stream: Stream) -> floa
     if utility > judge.best_utility[0]:
         judge.best_utility[0] = utility
         copy(genes, judge.best)
+        row = min(judge.unread[0], len(judge.records) - 1)
+        judge.records[row, 0], judge.records[row, 1] = judge.evaluations[0], utility
+        judge.unread[0] = row + 1
     return utility
 
 

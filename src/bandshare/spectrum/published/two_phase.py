@@ -20,7 +20,6 @@ from bandshare.spectrum.published.phase_two import fill_gaps
 from bandshare.spectrum.published.repair import Judge, new_judge
 
 _HONOURED_RULES = ("guard", "weight")
-_CHECKPOINTS = 50
 _WORK_PER_CALL = 2_000_000  # genes and conflict groups visited: about 20 ms
 
 # Spends evaluations until the judge has counted the given number.
@@ -77,15 +76,18 @@ class PopulationMethod(TwoPhase):
             return judge.best
         advance = self._start(code, judge, new_stream(run.rng), run)
         work = len(code.reward) + len(code.mask) + len(judge.held)
-        stride = max(min(self.evaluations // _CHECKPOINTS, _WORK_PER_CALL // work), 1)
+        stride = max(_WORK_PER_CALL // work, 1)
         until = min(self.population, stride)
         while True:
             advance(min(until, self.evaluations))
+            for spent, utility in judge.records[: judge.unread[0]].tolist():
+                run.report(objective=utility, evaluations=spent)
+            judge.unread[0] = 0
             spent = run.details["evaluations"] = int(judge.evaluations[0])
             run.report(objective=judge.best_utility[0], evaluations=spent)
             if spent >= self.evaluations or run.should_stop():
                 return judge.best
-            until = (spent // stride + 1) * stride
+            until = spent + min(spent, stride)  # calls cost time, but early ones date the curve
 
     @abstractmethod
     def _start(self, code: Encoding, judge: Judge, stream: Stream, run: Run) -> Advance: ...
