@@ -81,6 +81,7 @@ def against_pymoo(quick):
     paper = measure(peers.own_front, problems, warm_up=small, solver=Nsga2(evaluations=evaluations))
     trials = list(zip(ours, theirs, paper, strict=True))
     areas = [[trial.details["hypervolume"] for trial in row] for row in trials]
+    lead = min(own / peer - 1 for own, peer, _ in areas)
     return Table(
         "Underlay: the front against NSGA-II",
         f"3 links × 4 channels, 200 points, {evaluations:,} evaluations for NSGA-II. Hypervolume "
@@ -89,7 +90,7 @@ def against_pymoo(quick):
         ("Seed", "auto", "pymoo", "nsga2", "auto, s", "pymoo, s", "nsga2, s"),
         [(seed, *areas[seed], *(each.seconds for each in row)) for seed, row in enumerate(trials)],
         [
-            Target("Hypervolume over pymoo's, least", min(a / b for a, b, _ in areas), at_least=1),
+            Target("Least lead over pymoo in hypervolume, %", 100 * lead, at_least=0),
             Target(
                 "Times faster than pymoo, least",
                 min(peer.seconds / own.seconds for own, peer, _ in trials),
