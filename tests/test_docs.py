@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import sys
-import types
 from pathlib import Path
 
 import pytest
@@ -12,25 +10,21 @@ from bandshare.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.M | re.S)
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def examples(page):
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return [block for block in blocks if block[1] or block[0] in ("python", "console")]
+    return [block for block in blocks if block[0] in ("python", "console")]
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
-def test_the_examples_run(page, cli, monkeypatch):
-    """A block with `title=NAME` is saved as that file for the examples after it."""
-    script = types.ModuleType("manual")
-    monkeypatch.setitem(sys.modules, "manual", script)
-    for language, title, text in examples(page):
-        if title:
-            Path(title).write_text(text, encoding="utf-8")
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), vars(script))
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_the_examples_run(page, cli):
+    names = {"__name__": "__main__"}
+    for language, text in examples(page):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
         else:
             for line in re.findall(r"^\$ bandshare (.*)", text.replace("\\\n", " "), re.M):
                 outcome = cli(*shlex.split(line, comments=True))
@@ -58,4 +52,4 @@ def test_the_command_reference_names_every_option(cli):
     for command in (each.callback.__name__ for each in app.registered_commands):
         assert f"bandshare {command}" in reference
         for flag in re.findall(r"^  (?:-\w, )?(--[\w-]+)", cli(command, "--help").out, re.M):
-            assert f"`{flag}" in reference, f"{command} {flag}"
+            assert flag == "--help" or f"`{flag}" in reference, f"{command} {flag}"

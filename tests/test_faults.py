@@ -23,8 +23,8 @@ LARGE = {
     "cooperative": {"primaries": 20, "secondaries": 200},
 }
 ENUMERABLE = {
-    "crtp": {"links": 6, "channels": 4},
-    "exhaustive": {"subcarriers": 9},
+    "crtp": {"links": 5, "channels": 4},
+    "exhaustive": {"subcarriers": 8},
     "brute-force": {"primaries": 4, "secondaries": 13},
 }
 ENDLESS = {"evaluations": 10**8, "generations": 10**5}

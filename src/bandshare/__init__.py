@@ -11,7 +11,7 @@ from bandshare.core.version import __version__
 if TYPE_CHECKING:
     from bandshare import cooperative, relay, spectrum, underlay
     from bandshare.api import check, figures, generate, solve
-    from bandshare.comparison import Comparison, compare
+    from bandshare.comparing.comparison import Comparison, compare
     from bandshare.core.errors import Infeasible, InputError, InputWarning, SolverError
     from bandshare.core.problem import Problem
     from bandshare.core.result import Result
@@ -66,7 +66,7 @@ __all__ = [
 # Imported on first use, so that `bandshare --help` loads neither NumPy nor Numba.
 _HOMES = {
     "api": ("check", "figures", "generate", "solve"),
-    "comparison": ("Comparison", "compare"),
+    "comparing.comparison": ("Comparison", "compare"),
     "core.errors": ("Infeasible", "InputError", "InputWarning", "SolverError"),
     "core.problem": ("Problem",),
     "core.result": ("Result",),

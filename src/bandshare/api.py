@@ -45,7 +45,7 @@ def solve(
 
     Ctrl-C returns the best answer so far, with `stop_reason` "interrupt".
     """
-    _require_problem(problem)
+    require_problem(problem)
     options = Options(seed=seed, time_limit=time_limit, target_gap=target_gap, threads=threads)
     start = warm_start.allocation if isinstance(warm_start, Result) else warm_start
     return run_solver(problem, as_solver(problem.family, solver), options, start, progress)
@@ -53,7 +53,7 @@ def solve(
 
 def check(problem: Problem, allocation: Allocation | Result) -> Verdict:
     """The objective of an allocation, and each constraint that it breaks with its size."""
-    _require_problem(problem)
+    require_problem(problem)
     given = allocation.allocation if isinstance(allocation, Result) else allocation
     if given is None:
         raise InputError("there is no allocation to check: the solver found none")
@@ -70,7 +70,7 @@ def generate(problem: str, /, *, seed: int | None = None, **settings: Any) -> Pr
 
 def figures(problem: Problem, result: Result) -> dict[str, "Figure"]:
     """The Matplotlib figures of a result, by title; none if it holds no allocation."""
-    _require_problem(problem)
+    require_problem(problem)
     return family(problem.family).figures(problem, result) if result.allocation else {}
 
 
@@ -86,7 +86,7 @@ def as_solver(family_name: str, solver: SolverLike) -> Solver[Any]:
     raise InputError(f"solver must be a name, a solver object or a function, not {solver!r}")
 
 
-def _require_problem(problem: object) -> None:
+def require_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise InputError(
             f"expected a problem, not a {type(problem).__name__}; "

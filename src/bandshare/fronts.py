@@ -75,7 +75,7 @@ def pareto(
         parameters=method.to_dict(),
         seed=seed,
         seconds=run.elapsed(),
-        stop_reason=run._reason_to_stop() or reason,
+        stop_reason=run.reason_to_stop() or reason,
         power_limit=min(float(problem.budget.sum()), total),
         points=found,
     )
@@ -92,17 +92,14 @@ def load_front(path: PathLike) -> Front:
 
 
 def _candidates(problem: UnderlayProblem, method: Solver[Any], run: Run, count: int) -> Candidates:
-    def request_stop() -> None:
-        run._interrupted = True
-
     if isinstance(method, Nsga2):
         if reason := method.refusal(problem):
             raise InputError(f"solver nsga2 cannot take this problem: {reason}")
-        with on_interrupt(request_stop):
+        with on_interrupt(run.interrupt):
             return [({"power": power}, None) for power in method.feasible_powers(problem, run)]
     if isinstance(method, Auto):
         sweep = Sweep(problem, run, method.effort * WORK_PER_EFFORT)
-        with on_interrupt(request_stop):
+        with on_interrupt(run.interrupt):
             sweep.trace(count)
         samples = sweep.samples
     else:
@@ -121,7 +118,8 @@ def _solve_in_turn(
             seed=int(run.rng.integers(2**31)), time_limit=share if run.time_limit else None
         )
         result = run_solver(problem.model_copy(update={"total_power": limit}), method, options)
-        run._interrupted |= result.stop_reason == "interrupt"
+        if result.stop_reason == "interrupt":
+            run.interrupt()
         run.report(objective=result.objective)
         power = np.array(result.allocation["power"]) if result.allocation else samples[0].power
         return Sample(limit or 0.0, power, result.objective or 0.0, result.bound)

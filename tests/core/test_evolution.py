@@ -80,7 +80,7 @@ def test_stop_rules_when_each_generation_gains_one_percent(run, stop, generation
 
 def test_an_interrupt_ends_evolution_and_infeasible_members_report_no_objective(run):
     def breed(population):
-        run._interrupted = True
+        run.interrupt()
         return population.genes
 
     found = evolve(run, (np.ones(2),), first_part, breed, StopRule(), objective=lambda _: None)

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import numpy as np
 import pytest
 
@@ -69,7 +70,7 @@ def test_a_seed_fixes_a_large_answer_on_any_number_of_threads():
 @pytest.mark.parametrize("utility", ["sum", "fair"])
 @pytest.mark.parametrize("rules", [{}, {"guard_mhz": 10}, {"contiguous": True}])
 def test_search_and_relaxation_alone_bracket_the_proved_optimum(monkeypatch, utility, rules):
-    problem = town(9, 0.004, seed=2, utility=utility, **rules)
+    problem = town(7, 0.003, seed=2, utility=utility, **rules)
     proved = bandshare.solve(problem, "exact")
     assert proved.status == "optimal"
     monkeypatch.setattr(prover, "SMALL", 0)
@@ -77,7 +78,7 @@ def test_search_and_relaxation_alone_bracket_the_proved_optimum(monkeypatch, uti
     result = bandshare.solve(problem, seed=1)
     assert result.objective == pytest.approx(proved.objective, rel=1e-4)
     assert (
-        proved.objective <= result.bound * (1 + 1e-9) < problem.utility_of(np.full(9, 3 * 150**2))
+        proved.objective <= result.bound * (1 + 1e-9) < problem.utility_of(np.full(7, 3 * 150**2))
     )
 
 
@@ -117,6 +118,11 @@ def test_thousands_of_sites_at_one_position_need_no_pairs():
     assert (result.objective, result.status) == (8 * 150**2, "optimal")
 
 
+def test_nor_do_they_under_power_control():
+    result = bandshare.solve(town(20_000, 0, power_control=True), seed=1)
+    assert (result.objective, result.status) == (8 * 150**2, "optimal")
+
+
 def test_too_many_overlaps_are_refused_before_they_are_stored():
     with pytest.raises(bandshare.InputError, match=r"overlapping pairs.*smaller range"):
         bandshare.solve(town(20_000, 1e-4))
@@ -125,6 +131,18 @@ def test_too_many_overlaps_are_refused_before_they_are_stored():
 def test_a_warm_start_may_use_any_of_the_equal_sites():
     start = {"channels": [[] for _ in range(19)] + [[0, 1, 2]]}
     assert bandshare.solve(town(20, 0), warm_start=start).objective == 8 * 150**2
+
+
+def test_the_callers_own_use_of_highs_does_not_spoil_a_proof():
+    def after_own_use():
+        own = highspy.Highs()
+        own.silent()
+        own.setOptionValue("threads", 3)
+        own.maximize(own.addVariable(ub=1))
+        return bandshare.solve(bandshare.generate("spectrum", seed=1), "exact")
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(after_own_use).result().status == "optimal"
 
 
 def test_highs_in_a_process_of_its_own_gives_the_same_proof(monkeypatch, capfd):

@@ -43,6 +43,13 @@ def test_the_three_utilities(utility, expected):
     assert verdict.objective == pytest.approx(expected)
 
 
+def test_a_held_channel_needs_a_range_even_without_a_smallest_one():
+    problem = DISCS.replace(power_control=True, min_range=0)
+    assert broken(problem, [[0], [], []], ranges=np.zeros((3, 2))) == [
+        ("channel held at range 0", 1)
+    ]
+
+
 def test_a_conflict_across_channels_counts_once_however_often_it_is_listed():
     rows = [[0, 0, 1, 1], [1, 1, 0, 0], [0, 0, 1, 1]]
     table = TableProblem(max_channels=1, reward=np.ones((2, 2)), conflicts=rows)

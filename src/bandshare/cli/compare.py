@@ -13,7 +13,7 @@ from bandshare.core.errors import InputError, suggestion
 from bandshare.families import family
 
 if TYPE_CHECKING:
-    from bandshare.comparison import Comparison
+    from bandshare.comparing.comparison import Comparison
     from bandshare.core.result import Step
     from bandshare.core.solver import Solver
 
@@ -50,8 +50,8 @@ def compare(
     ] = False,
 ) -> None:
     """Run every solver that fits a scenario, and set them side by side."""
+    from bandshare.comparing.report import comparison_page
     from bandshare.files.writing import json_text, require_writable, write_file
-    from bandshare.reports.comparison import comparison_page
 
     for path in filter(None, (output, report)):
         require_writable(path)
@@ -107,7 +107,7 @@ def _configured(
 
 
 def _say_comparison(comparison: "Comparison") -> None:
-    from bandshare.reports.comparison import HEADER, comparison_notes, comparison_rows
+    from bandshare.comparing.report import HEADER, comparison_notes, comparison_rows
     from bandshare.reports.wording import number
 
     problem = comparison.problem

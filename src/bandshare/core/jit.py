@@ -13,6 +13,7 @@ import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import cpu_target
 
 from bandshare.core import clock
 
@@ -112,3 +113,5 @@ class _StopTheClock(event.Listener):
 
 
 event.register("numba:compile", _StopTheClock())
+# Numba would otherwise finish loading itself at the first call, out of somebody's time limit.
+cpu_target.target_context.refresh()

@@ -53,7 +53,7 @@ class Run:
 
     def should_stop(self) -> bool:
         """True on Ctrl-C, at the deadline, or once the gap is small enough."""
-        return self._reason_to_stop() is not None
+        return self.reason_to_stop() is not None
 
     def offer(self, allocation: Allocation) -> float:
         """Check an allocation, keep it if it is the best so far, and return its objective."""
@@ -95,7 +95,11 @@ class Run:
         if self._progress:
             self._progress(step)
 
-    def _reason_to_stop(self) -> StopReason | None:
+    def interrupt(self) -> None:
+        """Ask the solver to stop, as Ctrl-C does."""
+        self._interrupted = True
+
+    def reason_to_stop(self) -> StopReason | None:
         if self._interrupted:
             return "interrupt"
         if self.objective is not None and self.bound is not None:

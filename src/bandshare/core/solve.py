@@ -16,7 +16,7 @@ from bandshare.core.result import OPTIMAL_GAP, Result, Status, Step, StopReason
 from bandshare.core.run import Run, plain
 from bandshare.core.solver import Solver
 
-_BOUND_ROUNDING = 1e-7  # how far floating point may leave a bound below its own answer
+BOUND_ROUNDING = 1e-7  # how far floating point may leave a bound below its own answer
 
 
 class Options(Model):
@@ -90,17 +90,13 @@ def _start_from(allocation: Allocation, problem: Problem, solver: Solver[Any], r
 
 def _search(problem: Problem, solver: Solver[Any], run: Run) -> str | None:
     """Run the solver to its end, and return the cause if it proves the problem infeasible."""
-
-    def request_stop() -> None:
-        run._interrupted = True
-
     try:
-        with on_interrupt(request_stop) if solver.polls else nullcontext():
+        with on_interrupt(run.interrupt) if solver.polls else nullcontext():
             allocation = solver.search(problem, run)
             if allocation is not None:
                 run.offer(allocation)
     except KeyboardInterrupt:
-        request_stop()
+        run.interrupt()
     except Infeasible as proof:
         if run._kept is not None:
             raise SolverError(f"the solver found an allocation, yet says: {proof}") from None
@@ -113,11 +109,11 @@ def _outcome(problem: Problem, run: Run, cause: str | None) -> dict[str, Any]:
     objective, allocation = run._kept or (None, None)
     run.objective, bound, gap = objective, run.bound, None
     status: Status = "unknown" if objective is None else "feasible"
-    reason: StopReason = run._reason_to_stop() or "effort_spent"
+    reason: StopReason = run.reason_to_stop() or "effort_spent"
     if cause is not None:
         status, reason, bound = "infeasible", "proof", None
     elif objective is not None and bound is not None:
-        if problem.gap(objective, bound) < -_BOUND_ROUNDING:
+        if problem.gap(objective, bound) < -BOUND_ROUNDING:
             raise SolverError(f"the solver's bound {bound!r} is below its answer {objective!r}")
         bound = max(bound, objective)
         gap = max(0.0, problem.gap(objective, bound))

@@ -1,7 +1,6 @@
 """The mixed-integer model alone, with no local search."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -39,9 +38,7 @@ class Exact(Solver[SpectrumProblem]):
         layout = lay_out(problem, run.warm_start)
         start = layout.network.pinned if run.warm_start is None else layout.held_in(run.warm_start)
         method = _max_min if problem.utility == "min" else _additive
-        # On a thread of its own, so that this one is free to hear Ctrl-C.
-        with ThreadPoolExecutor(1) as pool, Budget(run, run.remaining()) as budget:
-            return layout.allocation(pool.submit(method, layout, run, budget, start).result())
+        return layout.allocation(method(layout, run, Budget(run, run.remaining()), start))
 
 
 def _additive(layout: Layout, run: Run, budget: Budget, start: Bools) -> Bools:

@@ -197,6 +197,15 @@ class GeographicProblem(PlacedProblem):
         within_guard = np.maximum(above, above.T) < self.guard_mhz - _EDGE_ROUNDING_MHZ
         return within_guard | np.eye(self.shape[1], dtype=bool)
 
+    def pinned_channels(self) -> Bools:
+        """Sites × channels: the pins and, since a block is unbroken, all that lies between them."""
+        held = np.zeros(self.shape, bool)
+        if self.pinned is not None:
+            held[self.pinned.site, self.pinned.channel] = True
+        if self.contiguous:
+            return (held.cumsum(1) > 0) & (held[:, ::-1].cumsum(1) > 0)[:, ::-1]
+        return held
+
     def _violations(self, held: Bools, ranges: Floats | None) -> Iterator[Violation]:
         yield from super()._violations(held, ranges)
         if self.contiguous:

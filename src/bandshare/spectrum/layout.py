@@ -14,6 +14,7 @@ from bandshare.core.problem import Allocation
 from bandshare.spectrum.conflicts import Conflicts, disc_conflicts, table_conflicts
 from bandshare.spectrum.geographic import GeographicProblem
 from bandshare.spectrum.network import Network, link_owners, select
+from bandshare.spectrum.overlaps import surplus_twins
 from bandshare.spectrum.placed import PlacedProblem
 from bandshare.spectrum.problem import FAIR_FLOOR, SpectrumProblem, allocation_of
 from bandshare.spectrum.table import TableProblem
@@ -63,7 +64,7 @@ def lay_out(problem: SpectrumProblem, start: Allocation | None = None) -> Layout
     else:
         assert isinstance(problem, PlacedProblem)
         needed = pinned if start is None else problem.read(start)[0]
-        usable[_surplus_twins(problem, needed.sum(1) > 0)] = False
+        usable[surplus_twins(problem, needed.sum(1) > 0)] = False
         conflicts = disc_conflicts(problem, usable)
     reward_unit, weight_unit = float(problem.reward.max()) or 1.0, float(problem.weight.max())
     joins = np.ones(problem.shape[1] - 1, bool)
@@ -88,30 +89,12 @@ def lay_out(problem: SpectrumProblem, start: Allocation | None = None) -> Layout
 
 
 def _pinned(problem: SpectrumProblem) -> Bools:
-    pinned = np.zeros(problem.shape, bool)
-    if isinstance(problem, GeographicProblem) and problem.pinned is not None:
-        pinned[problem.pinned.site, problem.pinned.channel] = True
-        if problem.contiguous:  # a block holds all that lies between its pins
-            pinned = (pinned.cumsum(1) > 0) & (pinned[:, ::-1].cumsum(1) > 0)[:, ::-1]
-        verdict = problem.check(allocation_of(pinned))
-        if not verdict.valid:
-            raise Infeasible(f"the pinned grants cannot all be kept: {verdict}")
+    if not isinstance(problem, GeographicProblem) or problem.pinned is None:
+        return np.zeros(problem.shape, bool)
+    pinned = problem.pinned_channels()
+    if not (verdict := problem.check(allocation_of(pinned))):
+        raise Infeasible(f"the pinned grants cannot all be kept: {verdict}")
     return pinned
-
-
-def _surplus_twins(problem: PlacedProblem, needed: Bools) -> Ints:
-    """Equal users at one position can share no channel, so those past one a channel can go."""
-    users, channels = problem.shape
-    along = np.sort(problem.points[:, 0])
-    if users <= channels or not (along[channels:] == along[:-channels]).any():
-        return np.zeros(0, np.int64)
-    traits = np.column_stack(
-        [problem.points, problem.range_cap, problem.channel_limit, problem.weight]
-    )
-    kind = np.unique(traits.view(f"V{traits[0].nbytes}").ravel(), return_inverse=True)[1]
-    order = np.lexsort((~needed, kind))
-    rank = np.arange(users) - np.searchsorted(kind[order], kind[order])
-    return order[rank >= channels]
 
 
 def _guard_waste(problem: SpectrumProblem) -> Ints:

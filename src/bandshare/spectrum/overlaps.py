@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from bandshare.core import limits
-from bandshare.core.arrays import Floats
+from bandshare.core.arrays import Bools, Floats, Ints
+from bandshare.spectrum.placed import PlacedProblem
 
 Users = NDArray[np.int32]
 
@@ -43,6 +44,30 @@ def near_pairs(points: Floats, radius: Floats) -> tuple[Users, Users, Floats]:
         found.append((first[near], second[near], apart[near]))
     firsts, seconds, distances = zip(*found, strict=True)
     return np.concatenate(firsts), np.concatenate(seconds), np.concatenate(distances)
+
+
+def surplus_twins(problem: PlacedProblem, needed: Bools) -> Ints:
+    """Equal users at one position can share no channel, so those past one a channel can go.
+
+    The users who are `needed` stay.
+    """
+    users, channels = problem.shape
+    along = np.sort(problem.points[:, 0])
+    if users <= channels or not (along[channels:] == along[:-channels]).any():
+        return np.zeros(0, np.int64)
+    traits = np.column_stack(
+        [
+            problem.points,
+            problem.range_cap,
+            problem.least_range,
+            problem.channel_limit,
+            problem.weight,
+        ]
+    )
+    kind = np.unique(traits.view(f"V{traits[0].nbytes}").ravel(), return_inverse=True)[1]
+    order = np.lexsort((~needed, kind))
+    rank = np.arange(users) - np.searchsorted(kind[order], kind[order])
+    return order[rank >= channels]
 
 
 def _expected_pairs(tree: cKDTree, other: cKDTree, reach: float) -> int:

@@ -51,6 +51,7 @@ class PlacedProblem(SpectrumProblem):
         if ranges is not None:
             place = "user {0} on channel {1}"
             yield from excesses("range on a channel not held", place, np.abs(ranges) * ~held, 0)
+            yield from excesses("channel held at range 0", place, held & (ranges == 0), 0)
             yield from excesses("range cap", place, ranges * held, self.range_cap)
             yield from excesses("min_range", place, self.least_range[:, None] * held, ranges * held)
         on = [np.flatnonzero(column > 0) for column in (radius * held).T]

@@ -62,9 +62,12 @@ def solve_program(
         given = len(known), known, start[known]
     job = options, _model(program, matrix, scale), given
     if matrix.nnz <= _ENTRIES_IN_PROCESS:
-        status, solution, bound, iterations = highs_call.call(job, budget.halted, None)
+        # HiGHS fails on a thread where anyone has run it with another number of threads.
+        with ThreadPoolExecutor(1) as fresh:
+            report = fresh.submit(highs_call.call, job, budget.halted, None).result()
     else:
-        status, solution, bound, iterations = _call_apart(job, budget)
+        report = _call_apart(job, budget)
+    status, solution, bound, iterations = report
     budget.spend(_CALL_SECONDS + iterations * (_ITERATION_SECONDS + matrix.nnz * _ENTRY_SECONDS))
     if status == "kInfeasible":
         return Outcome(None, -math.inf, True)

@@ -18,14 +18,16 @@ class Neighbours(NamedTuple):
     distance: Floats
 
 
-def overlapping_pairs(problem: PlacedProblem) -> tuple[Users, Users, Floats]:
+def overlapping_pairs(
+    problem: PlacedProblem, reach: Floats | None = None
+) -> tuple[Users, Users, Floats]:
     """Each pair whose largest discs may overlap, once, with its true distance."""
-    one, other, _ = near_pairs(problem.points, problem.range_cap.max(1))
+    one, other, _ = near_pairs(problem.points, problem.range_cap.max(1) if reach is None else reach)
     return one, other, problem.distance(one.astype(np.int64), other.astype(np.int64))
 
 
-def neighbours_of(problem: PlacedProblem) -> Neighbours:
-    one, other, apart = overlapping_pairs(problem)
+def neighbours_of(problem: PlacedProblem, reach: Floats | None = None) -> Neighbours:
+    one, other, apart = overlapping_pairs(problem, reach)
     owner, distance = np.concatenate((one, other)), np.concatenate((apart, apart))
     order = np.argsort(distance)
     order = order[np.argsort(owner[order], kind="stable")]

@@ -12,6 +12,7 @@ from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.core.errors import Infeasible
 from bandshare.core.problem import Allocation
 from bandshare.spectrum.geographic import GeographicProblem
+from bandshare.spectrum.overlaps import surplus_twins
 from bandshare.spectrum.placed import PlacedProblem
 from bandshare.spectrum.power.neighbours import (
     Neighbours,
@@ -112,14 +113,16 @@ def spans(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     return span, np.arange(len(span)) + (ends - lengths.cumsum())[span]
 
 
-def scene_of(problem: PlacedProblem) -> Scene:
-    """Raises Infeasible if the pinned grants cannot all stand."""
+def scene_of(problem: PlacedProblem, start: Floats | None = None) -> Scene:
+    """Raises Infeasible if the pinned grants cannot all stand. `start` stays representable."""
     unit = 2.0 ** math.frexp(problem.range_cap.max())[1]
-    near = neighbours_of(problem)
+    pinned, cap = _pinned(problem), problem.range_cap * (problem.channel_limit > 0)[:, None]
+    cap[surplus_twins(problem, (pinned if start is None else start).max(1) > 0)] = 0
+    near = neighbours_of(problem, cap.max(1))
     near = near._replace(distance=near.distance / unit)
     rules = Rules(
-        problem.range_cap * (problem.channel_limit > 0)[:, None] / unit,
-        _pinned(problem) / unit,
+        cap / unit,
+        pinned / unit,
         problem.least_range / unit,
         np.array(problem.channel_limit),
         float(problem.range_cap.max()) / unit,
@@ -139,12 +142,9 @@ def _pinned(problem: PlacedProblem) -> Floats:
     needed = np.zeros(problem.shape)
     if not isinstance(problem, GeographicProblem) or problem.pinned is None:
         return needed
-    pins, held = problem.pinned, np.zeros(problem.shape, bool)
-    held[pins.site, pins.channel] = True
+    pins, held = problem.pinned, problem.pinned_channels()
     if pins.range_m is not None:
         np.maximum.at(needed, (pins.site, pins.channel), pins.range_m)
-    if problem.contiguous:  # a block holds all that lies between its pins
-        held = (held.cumsum(1) > 0) & (held[:, ::-1].cumsum(1) > 0)[:, ::-1]
     needed = np.maximum(needed, problem.least_range[:, None]) * held
     if not (verdict := problem.check(allocation_of(held, needed))):
         raise Infeasible(f"the pinned grants cannot all be kept: {verdict}")

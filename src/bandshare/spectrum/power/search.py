@@ -20,9 +20,9 @@ _BOUND_SHARE = 0.4  # of one thread
 
 def search(problem: PlacedProblem, run: Run) -> Allocation:
     """The best ranges found. The bound goes to `run`."""
-    scene = scene_of(problem)
     search_rng, bound_rng = run.rng.spawn(2)
     start = problem.read(run.warm_start)[1] if run.warm_start else None
+    scene = scene_of(problem, start)
     annealer = Annealer(scene, None if start is None else start / scene.unit, search_rng)
     for _ in annealer.first_fit():
         if run.should_stop():

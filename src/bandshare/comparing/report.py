@@ -7,7 +7,7 @@ from bandshare.reports.wording import gap_text, number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bandshare.comparison import Comparison
+    from bandshare.comparing.comparison import Comparison
 
 HEADER = ("Solver", "Objective", "Gap to best bound", "Time", "Status", "Stopped by")
 

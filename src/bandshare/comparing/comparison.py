@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bandshare.api import SolverLike, _require_problem, as_solver
+from bandshare.api import SolverLike, as_solver, require_problem
 from bandshare.core.errors import InputError, SolverError
 from bandshare.core.problem import Problem
 from bandshare.core.result import Result, Step
-from bandshare.core.solve import _BOUND_ROUNDING, Options, run_solver
+from bandshare.core.solve import BOUND_ROUNDING, Options, run_solver
 from bandshare.core.solver import Solver
 from bandshare.core.version import FORMAT, __version__
 from bandshare.families import family
@@ -44,7 +44,7 @@ class Comparison:
 
     def figures(self) -> dict[str, "Figure"]:
         """Matplotlib figures of the gaps and of convergence, by title."""
-        from bandshare.reports.comparison import comparison_figures
+        from bandshare.comparing.report import comparison_figures
 
         return comparison_figures(self)
 
@@ -87,7 +87,7 @@ def compare(
     A solver that refuses the problem, or whose answer fails the check, is listed in `skipped`.
     Ctrl-C returns the results so far.
     """
-    _require_problem(problem)
+    require_problem(problem)
     options = Options(seed=seed, time_limit=time_limit, threads=threads)
     seed = options.chosen_seed()
     results: dict[str, Result] = {}
@@ -153,7 +153,7 @@ def _best_bound(problem: Problem, results: Mapping[str, Result]) -> float | None
     for label, result in results.items():
         if result.bound is None:
             continue
-        if best is not None and problem.gap(best, result.bound) < -_BOUND_ROUNDING:
+        if best is not None and problem.gap(best, result.bound) < -BOUND_ROUNDING:
             message = f"the bound of {label}, {result.bound:g}, is below a valid answer of {best:g}"
             warnings.warn(f"{message}, and is ignored", RuntimeWarning, stacklevel=3)
         else:
