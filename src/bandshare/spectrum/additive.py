@@ -10,14 +10,15 @@ from bandshare.spectrum.bounds.prover import Prover
 from bandshare.spectrum.layout import Layout
 from bandshare.spectrum.ledger import Ledger
 from bandshare.spectrum.network import best_totals, select, totals_of
-from bandshare.spectrum.search.annealing import Annealer
+from bandshare.spectrum.search.annealing import COLD, HOT, WARM, Annealer
 from bandshare.spectrum.search.budget import Budget
 from bandshare.spectrum.search.covering import Coverer
 
 _FIRST_SWEEPS = 16
-_GROWTH = 4
+_GROWTH = 3
 _PROOF_SHARE = 0.35
 _COVER_SHARE = 0.4
+_WARM_SHARE = 0.75
 _MOST_COVERED = 8  # components in one round
 
 
@@ -65,13 +66,26 @@ class AdditiveSearch:
         if self._sweeps < longest and seconds * (1 + _GROWTH) > budget.left:
             seconds = budget.left
         part = budget.part(max(seconds, 1e-4))
-        before, vary = ledger.value.copy(), self._sweeps >= longest
+        before, restart = ledger.value.copy(), self._sweeps >= longest
         if self._sweeps > _FIRST_SWEEPS:
             self._cover(np.flatnonzero(lively), part.part(part.seconds * _COVER_SHARE))
         if not part.halted():
-            ledger.offer(self.annealer.cool(ledger.held, users, part.part(part.left), vary=vary))
+            self._anneal(users, part, restart)
         self._idle_rounds = np.where(ledger.value > before, 0, self._idle_rounds + lively)
         self._sweeps = min(self._sweeps * _GROWTH, longest)
+
+    def _anneal(self, users: Ints, budget: Budget, restart: bool) -> None:
+        """Set the pattern among the guide's grants, if there is one, and refine it among all."""
+        ledger, cool = self.ledger, self.annealer.cool
+        first = budget.part(budget.left * _WARM_SHARE)
+        among = self._prover.guide
+        if restart and self._run.rng.random() < 0.3:
+            among = None
+        vary = restart and among is None
+        held = cool(ledger.held, users, first, span=(HOT, WARM), among=among, vary=vary)
+        ledger.offer(held)
+        if not budget.halted():
+            ledger.offer(cool(held, users, budget.part(budget.left), span=(WARM, COLD)))
 
     def _cover(self, components: Ints, budget: Budget) -> None:
         """Where the bound allows nearly everyone to be satisfied, aim at just that."""

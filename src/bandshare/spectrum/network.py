@@ -30,6 +30,12 @@ def link_owners(network: Network) -> Ints:
     return np.repeat(np.arange(len(network.limit)), np.diff(network.first_link))
 
 
+def has_order(network: Network) -> bool:
+    """Whether a channel's place in the band matters, by contiguity or conflicts across channels."""
+    crossing = (network.target >= 0) & (network.target != np.arange(network.target.shape[1]))
+    return network.contiguous or bool(crossing.any())
+
+
 def best_totals(network: Network) -> Floats:
     """Users × (channels + 1): the most that each user earns from 0, 1, … channels, if alone."""
     ranked = np.sort(network.reward, axis=1)[:, ::-1]

@@ -6,7 +6,7 @@ from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.spectrum.bounds.cliques import channel_graph, covering_cliques
 from bandshare.spectrum.bounds.formulation import Formulation, equal_channels
 from bandshare.spectrum.bounds.independent_sets import maximal_sets
-from bandshare.spectrum.network import Network, link_owners
+from bandshare.spectrum.network import Network, has_order, link_owners
 
 _SETS_PER_CHANNEL = 150
 
@@ -20,8 +20,7 @@ class ExactModel(Formulation):
 
     def __init__(self, network: Network, rng: np.random.Generator) -> None:
         channels = np.arange(network.reward.shape[1])
-        crossing = (network.target >= 0) & (network.target != channels)
-        ordered = network.contiguous or network.pinned.any() or crossing[network.pattern].any()
+        ordered = has_order(network) or network.pinned.any()
         groups, listed = [], {}
         for group in (
             [[int(channel)] for channel in channels] if ordered else equal_channels(network)
@@ -43,7 +42,7 @@ class ExactModel(Formulation):
             rows = self.program.add_rows(np.ones(len(cliques.sizes)))
             self.program.put(rows[cliques.owners], self.column[cliques.members, i])
         if ordered:
-            self._add_rules(crossing)
+            self._add_rules()
 
     def _add_sets(self, group: int, sets: Bools) -> Ints:
         program, size = self.program, self.sizes[group]
@@ -55,9 +54,10 @@ class ExactModel(Formulation):
         program.put(rows[user], columns[which], -1.0)
         return columns
 
-    def _add_rules(self, crossing: Bools) -> None:
+    def _add_rules(self) -> None:
         """Conflicts across channels, pins and contiguity; here each group is one channel."""
         network, program, owner = self.network, self.program, link_owners(self.network)
+        crossing = (network.target >= 0) & (network.target != np.arange(len(self.groups)))
         link, channel = np.nonzero(crossing[network.pattern])
         other = network.target[network.pattern[link], channel]
         one, two = self.column[owner[link], channel], self.column[network.neighbour[link], other]

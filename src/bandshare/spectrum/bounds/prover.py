@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from bandshare.core.arrays import Bools
 from bandshare.spectrum.bounds.proofs import best_value
 from bandshare.spectrum.bounds.relaxation import Relaxation
 from bandshare.spectrum.layout import Layout
 from bandshare.spectrum.ledger import Ledger
-from bandshare.spectrum.network import select
+from bandshare.spectrum.network import has_order, select
 from bandshare.spectrum.search.budget import Budget
 
 SMALL = 800  # open grants in a component that HiGHS is likely to settle
@@ -14,6 +15,7 @@ _GRANTS_A_USER = 16  # at the least: users count against HiGHS more than channel
 _FEW = 4  # this many small components go straight to HiGHS
 _FIRST_NODES = 200
 _STALLED_ROUNDS = 6
+_GUIDE_ROUNDS = 7
 
 
 class Prover:
@@ -27,6 +29,8 @@ class Prover:
         self._relaxation: Relaxation | None = None
         self._relaxed = ledger.open
         self._history: list[float] = []
+        # Where the relaxation is close to the truth, the grants that it uses are a good guide.
+        self.guide: Bools | None = None
 
     def can_settle_all(self) -> bool:
         return bool((self._grants[self._ledger.open] <= SMALL).all())
@@ -50,6 +54,9 @@ class Prover:
             bounds = self._relaxation.tighten(budget)[self._relaxed]
             ledger.tighten(np.flatnonzero(self._relaxed), bounds)
             self._history.append(min([bounds.sum(), *self._history[-1:]]))
+            close = ledger.gaps.sum() < 0.1 * ledger.bound.sum()
+            if close and len(self._history) >= _GUIDE_ROUNDS and not has_order(layout.network):
+                self.guide = self._relaxation.support()
             if self.can_settle_all() and ledger.open.sum() <= _FEW:
                 return
 

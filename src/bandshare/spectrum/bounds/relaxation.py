@@ -52,6 +52,14 @@ class Relaxation:
             1 + 1e-12
         )
 
+    def support(self) -> Bools:
+        """Users × channels: the grants that the relaxed solution makes real use of."""
+        enough = np.clip(self._counts.max(1, keepdims=True) / 2, 1e-3, 0.1)
+        used = np.empty(self._network.reward.shape, bool)
+        for group, column in zip(self._form.groups, (self._counts > enough).T, strict=True):
+            used[:, group] = column[:, None]
+        return used | ~self._wanted[:, None]
+
     def _fitted_prices(self) -> Floats:
         """Scale the prices on each logarithm to its weight: a small miss there costs much."""
         columns = self._form.value_column[self._form.value_column >= 0]

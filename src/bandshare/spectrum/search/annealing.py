@@ -15,8 +15,9 @@ from bandshare.spectrum.search.budget import Budget
 from bandshare.spectrum.search.moves import sweep_channels
 from bandshare.spectrum.search.state import Region, State, enter, last_neighbours, new_state
 
-_HOT, _COLD = 0.12, 0.04  # temperatures, as shares of what a channel is worth to the user
-_STAGES = 12  # the fewest temperatures, and so changes of region, in one cooling
+# Temperatures, as shares of what a channel is worth to the user. Below WARM the pattern is set.
+HOT, WARM, COLD = 0.12, 0.05, 0.035
+_STAGES = 48  # the fewest temperatures, and so changes of region, in one cooling
 _QUENCH_SWEEPS = 3
 _TASK_SECONDS = 0.02
 _REGION_SECONDS = 2e-3  # for a sweep; a larger region would leave the cache
@@ -63,15 +64,28 @@ class Annealer:
         return float(self._visit_seconds[users].sum()) * self._slowness
 
     def cool(
-        self, held: Bools, users: Ints, budget: Budget, *, level: float = 0.0, vary: bool = False
+        self,
+        held: Bools,
+        users: Ints,
+        budget: Budget,
+        *,
+        span: tuple[float, float] = (HOT, COLD),
+        among: Bools | None = None,
+        level: float = 0.0,
+        vary: bool = False,
     ) -> Bools:
         """One cooling of some whole components, which lasts as long as the budget.
 
-        With a `level`, blocks are moved to bring every user up to it. To `vary` the
-        temperatures at random suits restarts on a network that the usual ones do not.
+        Only the grants in `among` are handed out. With a `level`, blocks are moved to bring
+        every user up to it. To `vary` the temperatures at random suits restarts on a network
+        that the usual ones do not.
         """
+        network, heat, (hot, cold) = self._network, self._heat(held, level, vary), span
+        if among is not None:
+            network = network._replace(reward=network.reward * (among | network.pinned))
+            held = held & (network.reward > 0)
         state = new_state(held, self._least_worth * (level == 0))
-        cooling = _Cooling(self._network, state, self._heat(held, level, vary), level, budget)
+        cooling = _Cooling(network, state, heat, level, budget)
         effort = self._visit_seconds[users].cumsum()
         regions = self._region_count(users, effort[-1], budget)
         most_sweeps = _TASK_SECONDS * regions / effort[-1]
@@ -81,14 +95,13 @@ class Annealer:
             if warm_sweeps < 2:
                 break
             sweeps = int(max(min(budget.seconds / _STAGES / sweep, most_sweeps, warm_sweeps), 2))
-            temperature = _HOT * (_COLD / _HOT) ** min(
-                (before + sweeps * sweep) / budget.seconds, 1
-            )
+            temperature = hot * (cold / hot) ** min((before + sweeps * sweep) / budget.seconds, 1)
             self._stage(cooling, self._parts(users, effort, regions), temperature, sweeps)
             budget.spend((sweeps + 1) * effort[-1])
             if budget.timed:
                 self._slowness = max((budget.used - before) / (sweeps + 1) / effort[-1], 0.01)
-        self._stage(cooling, self._parts(users, effort, regions), 0.0, _QUENCH_SWEEPS)
+        for _ in range(min(regions, 2)):  # again with other cuts, for the borders of the first
+            self._stage(cooling, self._parts(users, effort, regions), 0.0, _QUENCH_SWEEPS)
         budget.spend(_QUENCH_SWEEPS * effort[-1] + 2e-4)
         return state.held
 
@@ -106,7 +119,7 @@ class Annealer:
         # A cut leaves its border unchanged for a stage, so regions must be much wider than that.
         border = np.maximum(self._last_neighbour[users] - users, 0).mean() + 1
         most = int(len(users) / (3 * border))
-        if most < 2 or budget.seconds / _STAGES < 5e-4:
+        if most < 3 or budget.seconds / _STAGES < 1e-3:
             return 1
         rounds = int(np.ceil(sweep_seconds / _REGION_SECONDS / workers))
         return min(workers * max(min(rounds, most // 4 // workers), 1), most)
