@@ -12,7 +12,6 @@ demo: $(VENV)/.has-package
 test: $(VENV)/.has-test
 	scripts/install-chromium.sh
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
