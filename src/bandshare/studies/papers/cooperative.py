@@ -18,6 +18,7 @@ from bandshare.studies.papers.evidence import (
     estimate,
     mean,
     together,
+    uninterrupted,
 )
 from bandshare.studies.papers.reproducing import Experiments
 from bandshare.studies.plots import add_legend
@@ -33,7 +34,8 @@ def reproduce(experiments: Experiments) -> Findings:
     runs = experiments.run("sizes")
     demo = runs.problems(secondaries=_DEMO_SECONDARIES)[0]
     results = {
-        split: solve(demo, Cga.from_dict({"time_split": split}), seed=0) for split in _SUFFIXES
+        split: uninterrupted(solve(demo, Cga.from_dict({"time_split": split}), seed=0))
+        for split in _SUFFIXES
     }
     found = Findings(_claims(runs), tables={"fig6": _table(runs)})
     for split, result in results.items():
@@ -112,7 +114,9 @@ def _evolution(demo: Problem, results: dict[str, Result]) -> Figure:
         for name, style in (("best", "-"), ("mean", ":")):
             fitness = np.array(result.details[f"{name}_fitness"], float)
             axes.plot(fitness, style, color=colour, label=f"{name}, {split} split")
-    axes.axhline(solve(demo, seed=0).objective, color=MUTED, ls="--", label="optimum (auto)")
+    axes.axhline(
+        uninterrupted(solve(demo, seed=0)).objective, color=MUTED, ls="--", label="optimum (auto)"
+    )
     axes.set(xlabel="generation", ylabel="fitness")
     add_legend(figure)
     return figure

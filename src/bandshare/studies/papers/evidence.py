@@ -5,20 +5,26 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bandshare.core.arrays import Floats
 from bandshare.core.problem import Problem
+from bandshare.core.result import Result
 from bandshare.reports.page import Table
 from bandshare.studies.design import Design, value_text
 from bandshare.studies.estimates import Comparison, Estimate
 from bandshare.studies.plots import draw_curve, place_values
 from bandshare.studies.tables import seconds_text
 
+if TYPE_CHECKING:
+    from bandshare.underlay import Front
+
 Holds = Literal["yes", "partly", "no", "not clear", "no claim"]
+
+Stopped = TypeVar("Stopped", Result, "Front")
 
 CLOSE = 0.05  # what "close", "similar" and "comparable" are taken to mean
 
@@ -96,6 +102,13 @@ def draw_means(axes: Any, values: Sequence[Any], curves: Mapping[str, Sequence[F
     for order, (label, samples) in enumerate(curves.items()):
         estimates = [(each.mean, each.margin) for each in map(estimate, samples)]
         draw_curve(axes, places, estimates, label, order)
+
+
+def uninterrupted(outcome: Stopped) -> Stopped:
+    """A solver answers Ctrl-C with what it has, which is no measurement."""
+    if outcome.stop_reason == "interrupt":
+        raise KeyboardInterrupt
+    return outcome
 
 
 def estimate(values: Floats) -> Estimate:

@@ -13,7 +13,16 @@ from bandshare.core.figures import COLOURS, MUTED, new_figure
 from bandshare.reports.page import Table
 from bandshare.spectrum import DiscProblem
 from bandshare.spectrum.published.phase_two import fill_gaps
-from bandshare.studies.papers.evidence import CLOSE, Claim, Findings, Gain, Runs, mean, together
+from bandshare.studies.papers.evidence import (
+    CLOSE,
+    Claim,
+    Findings,
+    Gain,
+    Runs,
+    mean,
+    together,
+    uninterrupted,
+)
 from bandshare.studies.papers.reproducing import Experiments
 from bandshare.studies.papers.two_users import two_user_findings
 from bandshare.studies.tables import percent, seconds_text
@@ -142,7 +151,7 @@ def _times(runs: Runs) -> list[Claim]:
 def _share_of_phase_two(problem: DiscProblem) -> float:
     fixed, rng = problem.replace(power_control=False), np.random.default_rng(0)
     start = time.process_time()
-    result = solve(fixed, "cro", seed=0)
+    result = uninterrupted(solve(fixed, "cro", seed=0))
     first = time.process_time() - start
     ranges = problem.range_cap * fixed.read(result.allocation or {})[0]
     start = time.process_time()

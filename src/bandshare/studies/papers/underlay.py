@@ -19,6 +19,7 @@ from bandshare.studies.papers.evidence import (
     estimate,
     mean,
     together,
+    uninterrupted,
 )
 from bandshare.studies.papers.reproducing import Experiments
 from bandshare.studies.papers.two_links import regions_figure
@@ -33,16 +34,18 @@ QUICK = {
     "power-limit": {"draws": 3},
 }
 
-_PUBLISHED_COUNTS = (127, 375, 2144, 3356, 55281)
+_PUBLISHED_COUNTS = {4: 127, 7: 375, 8: 2144, 9: 3356, 10: 55281}  # by the number of links
 _RATE, _WATTS = 100, 0.02  # the point that the paper reads from Fig. 4
-_FRONT_DRAWS = 5
+_FRONT_DRAWS, _FRONT_DISTANCE = 10, 300
 _COUNT = "count only", "details.feasible_regions"
 
 
 def reproduce(experiments: Experiments) -> Findings:
     regions, distance, channels, limited = map(experiments.run, QUICK)
     fronts = _fronts(limited, experiments.quick)
-    claims = [_pruning(regions), *_by_distance(distance), *_by_channels(channels)]
+    claims = [_pruning(regions, each) for each in regions.axis("link_distance_m")]
+    claims += [*_by_distance(distance), *_by_channels(channels)]
+    claims += [_at_low_power(limited, each) for each in limited.axis("link_distance_m")]
     return Findings(
         [*claims, *_trade_off(limited, fronts)],
         {
@@ -56,7 +59,7 @@ def reproduce(experiments: Experiments) -> Findings:
             ),
             "fig3": ("Fig. 3: 3 links of up to 300 m", _rates(channels, "channels", "channels")),
             "fig4": (
-                "Fig. 4: fronts of one draw, 3 links and 4 channels",
+                "Fig. 4: fronts of one draw, 3 links of up to 300 m and 4 channels",
                 _front(limited, fronts[0]),
             ),
         },
@@ -73,17 +76,21 @@ def _fronts(limited: Runs, quick: bool) -> list[dict[str, Front]]:
     }
     return [
         {
-            label: bandshare.pareto(
-                problem.replace(total_power=None), solver, points=50 if quick else 200, seed=0
+            label: uninterrupted(
+                bandshare.pareto(
+                    problem.replace(total_power=None), solver, points=50 if quick else 200, seed=0
+                )
             )
             for label, solver in solvers.items()
         }
-        for problem in limited.problems()[: 1 if quick else _FRONT_DRAWS]
+        for problem in limited.problems(link_distance_m=_FRONT_DISTANCE)[
+            : 1 if quick else _FRONT_DRAWS
+        ]
     ]
 
 
-def _pruning(regions: Runs) -> Claim:
-    points = regions.points()
+def _pruning(regions: Runs, distance: float) -> Claim:
+    points = regions.points(link_distance_m=distance)
     counts = [regions.of(*_COUNT, **at) for at in points]
     shares = [
         np.nanmedian(count) / 2 ** (at["links"] * at["channels"])
@@ -91,12 +98,12 @@ def _pruning(regions: Runs) -> Claim:
     ]
     inside = sum(
         np.nanmin(count) <= published <= np.nanmax(count)
-        for count, published in zip(counts, _PUBLISHED_COUNTS, strict=True)
+        for count, published in zip(counts, _PUBLISHED_COUNTS.values(), strict=True)
     )
     return Claim(
-        "Pruning leaves few regions: 1.3% to 5.3% in Table I",
-        f"Medians of {min(shares):.1%} to {max(shares):.1%}; {inside} of its {len(points)} counts "
-        "lie within the range of the draws here",
+        f"Pruning leaves few regions: 1.3% to 5.3% in Table I (links of up to {distance} m)",
+        f"Medians of {min(shares):.1%} to {max(shares):.1%}. The range of the draws takes in "
+        f"{inside} of the paper's {len(points)} counts",
         together(bool(share < 0.1) for share in shares),
     )
 
@@ -141,24 +148,29 @@ def _by_channels(runs: Runs) -> list[Claim]:
     ]
 
 
+def _at_low_power(limited: Runs, distance: float) -> Claim:
+    rates, most = (
+        limited.of("auto", total_power=watts, link_distance_m=distance)
+        for watts in (_WATTS, max(limited.axis("total_power")))
+    )
+    return Claim(
+        f"One draw reaches about {_RATE} bit/s/Hz with {_WATTS} W (links of up to {distance} m)",
+        f"The optimum there averages {interval(estimate(rates))} bit/s/Hz, "
+        f"{mean(rates) / mean(most):.0%} of that at full power; {(rates >= _RATE).sum()} of "
+        f"{len(rates)} draws reach {_RATE}",
+        together([bool(np.nanmax(rates) >= _RATE)]),
+    )
+
+
 def _trade_off(limited: Runs, fronts: list[dict[str, Front]]) -> list[Claim]:
-    rates = limited.of("auto", total_power=_WATTS)
-    most = limited.of("auto", total_power=max(limited.axis("total_power")))
     limits = limited.axis("total_power")
     on_front = Gain.between(
         np.array([np.mean([f["nsga2"].within_power(w).objective for w in limits]) for f in fronts]),
-        limited.of("ga")[: len(fronts)],
+        limited.of("ga", link_distance_m=_FRONT_DISTANCE)[: len(fronts)],
     )
     areas = {label: np.array([each[label].hypervolume() for each in fronts]) for label in fronts[0]}
     modified = Gain.between(areas["nsga2"], areas["nsga2, unmodified"])
     return [
-        Claim(
-            f"One draw reaches about {_RATE} bit/s/Hz with {_WATTS} W",
-            f"The optimum there averages {interval(estimate(rates))} bit/s/Hz, "
-            f"{mean(rates) / mean(most):.0%} of that at full power; {(rates >= _RATE).sum()} of "
-            f"{len(rates)} draws reach {_RATE}",
-            together([bool(np.nanmax(rates) >= _RATE)]),
-        ),
         Claim(
             "GA's test points confirm NSGA-II's front",
             f"At their powers the front is {on_front} against them (draws: {len(fronts)})",
@@ -175,17 +187,20 @@ def _trade_off(limited: Runs, fronts: list[dict[str, Front]]) -> list[Claim]:
 
 def _table(regions: Runs) -> Table:
     rows = []
-    for at, published in zip(regions.points(), _PUBLISHED_COUNTS, strict=True):
+    for at in regions.points():
         counts = np.nanpercentile(regions.of(*_COUNT, **at), (50, 0, 100))
         rows.append(
             (
-                *(at["links"], at["channels"], 2 ** (at["links"] * at["channels"]), published),
+                *(at["links"], at["channels"], 2 ** (at["links"] * at["channels"])),
+                *(_PUBLISHED_COUNTS[at["links"]], at["link_distance_m"]),
                 *(round(count) for count in counts),
                 seconds_text(regions.seconds("auto", **at)),
             )
         )
-    header = ("Links", "Channels", "Regions", "Feasible in the paper", "Median here")
-    return Table("Table I: feasible regions", (*header, "Least", "Most", "Time of auto"), rows)
+    header = ("Links", "Channels", "Regions", "Feasible in the paper", "Longest link (m)")
+    return Table(
+        "Table I: feasible regions", (*header, "Median here", "Least", "Most", "Time of auto"), rows
+    )
 
 
 def _rates(runs: Runs, axis: str, name: str) -> Figure:
@@ -203,17 +218,25 @@ def _rates(runs: Runs, axis: str, name: str) -> Figure:
 def _front(limited: Runs, fronts: dict[str, Front]) -> Figure:
     figure, grid = new_figure(1, 2, (10.5, 3.8), sharey=True)
     limits = limited.axis("total_power")
-    tests = [limited.of("ga", total_power=limit)[0] for limit in limits]
+    tests = [
+        limited.of("ga", total_power=limit, link_distance_m=_FRONT_DISTANCE)[0] for limit in limits
+    ]
     for axes in grid:
         for colour, (label, front) in zip(COLOURS, fronts.items(), strict=False):
             powers, rates = np.array([(p.total_power, p.objective) for p in front.points]).T
             axes.plot(
-                powers, rates, "-" if label == "auto" else ".", color=colour, label=label, ms=3
+                powers,
+                rates,
+                "-" if label == "auto" else ".",
+                drawstyle="steps-post",
+                color=colour,
+                label=label,
+                ms=3,
             )
         axes.plot(limits, tests, "k^", markerfacecolor="none", label="ga, power limited")
         axes.plot(_WATTS, _RATE, "k*", label="the paper's draw")
         axes.set(xlabel="total power (W)")
     grid[0].set(ylabel="sum rate (bit/s/Hz)")
-    grid[1].set(xscale="log", xlim=(1e-5, 2))
+    grid[1].set(xscale="log", xlim=(1e-4, 2))
     add_legend(figure)
     return figure
