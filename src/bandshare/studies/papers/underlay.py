@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-import bandshare
 from bandshare.api import SolverLike
 from bandshare.core.figures import COLOURS, new_figure
+from bandshare.fronts import pareto
 from bandshare.reports.page import Table
 from bandshare.studies.papers.evidence import (
     Claim,
@@ -77,7 +77,7 @@ def _fronts(limited: Runs, quick: bool) -> list[dict[str, Front]]:
     return [
         {
             label: uninterrupted(
-                bandshare.pareto(
+                pareto(
                     problem.replace(total_power=None), solver, points=50 if quick else 200, seed=0
                 )
             )
