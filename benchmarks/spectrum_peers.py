@@ -7,9 +7,11 @@ import time
 
 import numpy as np
 
+from bandshare import Run
 from bandshare.spectrum.bounds.cliques import channel_graph, covering_cliques
 from bandshare.spectrum.bounds.formulation import Formulation
 from bandshare.spectrum.layout import lay_out
+from bandshare.spectrum.search.budget import Budget
 from benchmarks.harness import CORES, Answer
 
 TOLERANCE = 1e-4
@@ -19,10 +21,11 @@ _WHOLE_UNITS = 10**6  # CP-SAT takes whole coefficients only
 def _model(problem):
     layout = lay_out(problem)
     network, rng = layout.network, np.random.default_rng(0)
+    unlimited = Budget(Run(problem, seed=0), np.inf)
     channels = range(problem.shape[1])
     model = Formulation(network, [[channel] for channel in channels])
     for channel in channels:
-        cliques = covering_cliques(channel_graph(network, channel), rng)
+        cliques = covering_cliques(channel_graph(network, channel), rng, unlimited)
         rows = model.program.add_rows(np.ones(len(cliques.sizes)))
         model.program.put(rows[cliques.owners], model.column[cliques.members, channel])
     return layout, model

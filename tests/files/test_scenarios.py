@@ -45,6 +45,7 @@ def test_any_unicode_encoding_and_windows_line_ends_open(tmp_path, encoding):
         ({"secondaries": []}, "at least one user"),
         ({"primaries": [{"xy": [0, 0], "channel": 2, "range": 1}]}, r"primaries\[0\].channel is 2"),
         ({"primaries": [{"xy": [0, 0], "channel": 0, "rang": 1}]}, "did you mean 'range'"),
+        ({"primaries": [{"xy": [1e200, 0], "channel": 0, "range": 1}]}, "too far"),
         ({"utility": "max"}, "utility: must be 'sum', 'min' or 'fair'"),
         ({"problem": "spektrum"}, "did you mean 'spectrum'"),
         ({"problem": ["spectrum"]}, "no problem is called"),
@@ -84,6 +85,16 @@ def test_brackets_inside_text_are_not_nesting(tmp_path):
     result = result.replace(cause='\\"' + "[" * 100)
     bandshare.save(result, tmp_path / "r.json")
     assert bandshare.load_result(tmp_path / "r.json") == result
+
+
+def test_saving_keeps_a_private_file_private_and_names_a_loop_of_links(tmp_path):
+    problem, path = bandshare.load(DISCS), tmp_path / "s.json"
+    path.touch(0o600)
+    bandshare.save(problem, path)
+    assert (path.stat().st_mode & 0o777, bandshare.load(path)) == (0o600, problem)
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(InputError, match="loop: cannot be written"):
+        bandshare.save(problem, tmp_path / "loop")
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):

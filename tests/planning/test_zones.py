@@ -74,3 +74,12 @@ def test_a_zone_may_hold_a_pole(ring):
 def test_a_bad_ring_is_named():
     with pytest.raises(bandshare.InputError, match=r"rings\[0\] has a latitude past 90"):
         Zone(rings=[box(40, 100, 41, 101)])
+
+
+def test_a_station_inside_a_zone_on_other_frequencies_is_not_taken_for_its_label():
+    zone = {"wkt": "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))", "frequency": "3550-3560 MHz"}
+    sites, point = [{"lat": 0.5, "lon": 0.5}], {"wkt": "POINT (0.5 0.5)"}
+    with pytest.raises(bandshare.InputError, match="no protection radius"):
+        bandshare.plan(sites, range=150, incumbents=[zone, point | {"frequency": "3560-3700 MHz"}])
+    with pytest.warns(bandshare.InputWarning, match="taken for its labels"):
+        bandshare.plan(sites, range=150, incumbents=[zone, point | {"frequency": "3550-3560 MHz"}])

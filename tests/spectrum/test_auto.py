@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bandshare
-from bandshare.spectrum import GeographicProblem, TableProblem
+from bandshare.spectrum import DiscProblem, GeographicProblem, TableProblem
 from bandshare.spectrum.bounds import highs, prover
 from bandshare.spectrum.layout import lay_out
 from bandshare.spectrum.overlaps import near_pairs
@@ -52,7 +52,7 @@ def test_regions_searched_side_by_side_stay_valid_and_the_seed_fixes_the_answer(
         run = bandshare.Run(problem, seed=1, threads=threads)
         with ThreadPoolExecutor(threads) as pool:
             annealer = Annealer(layout.network, run, pool)
-            users, budget = np.arange(1200), Budget(run, 0.03)
+            users, budget = np.arange(1200), Budget(run, 0.06)
             assert annealer._region_count(users, annealer.sweep_seconds(users), budget) > 1
             answers.append(layout.allocation(annealer.cool(layout.network.pinned, users, budget)))
     assert answers[0] == answers[1]
@@ -104,6 +104,21 @@ def test_tabu_search_finds_a_planted_colouring():
     rows = [[a, m, b, m] for a, b in edges.tolist() for m in range(5)]
     problem = TableProblem(max_channels=1, reward=np.ones((150, 5)), conflicts=rows)
     assert bandshare.solve(problem, seed=1).objective == 150
+
+
+def test_the_bound_allows_what_check_forgives_as_rounding():
+    corners = [[0, 0], [2, 0], [1, 1.732050807]]
+    problem = DiscProblem(max_channels=1, channels=1, min_range=1, max_range=1, secondaries=corners)
+    assert bandshare.check(problem, {"channels": [[0]] * 3}).valid
+    assert bandshare.solve(problem).objective == 3
+
+
+def test_exact_keeps_its_deadline_while_it_builds_a_dense_model():
+    sizes = {"users": 1500, "channels": 60, "primaries": 0, "side": 6, "max_range": 1}
+    result = bandshare.solve(
+        bandshare.generate("spectrum", seed=1, **sizes), "exact", time_limit=0.3
+    )
+    assert (result.stop_reason, result.seconds < 10) == ("time_limit", True)
 
 
 def test_more_channels_than_a_machine_word_has_bits():

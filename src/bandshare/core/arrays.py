@@ -1,6 +1,7 @@
 """NumPy arrays as validated fields: `gain: Annotated[Floats, Array(3, least=0)]`."""
 
 import reprlib
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -61,6 +62,9 @@ class Array:
             raise InputError(_first_fault(value, self.ndim)) from None
         if array.shape == (0,):
             return np.zeros((0,) * self.ndim)
+        if array.dtype == object and all(type(item) in (int, float) for item in array.flat):
+            with suppress(OverflowError):  # whole numbers past 64 bits
+                array = array.astype(float)
         if array.dtype.kind not in "biuf" or array.ndim != self.ndim:
             raise InputError(_first_fault(value, self.ndim))
         return array

@@ -36,10 +36,3 @@ def below(stream: Stream, count: int) -> int:
     """Uniform on 0 … count − 1, for a count under 2³²."""
     scaled = (next_word(stream) >> np.uint64(32)) * np.uint64(count)
     return np.int64(scaled >> np.uint64(32))  # type: ignore[return-value]
-
-
-@subkernel
-def coins(stream: Stream) -> np.uint64:
-    """64 random bits, for a hot loop that cuts several draws from them."""
-    """64 fair coin tosses, one in each bit."""
-    return next_word(stream)

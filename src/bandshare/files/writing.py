@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -25,10 +26,12 @@ def write_files(contents: Mapping[Path, Content] | Iterable[tuple[Path, Content]
             if path.exists() and not path.is_file():  # a device or pipe is written, not replaced
                 path.write_bytes(b"".join(data))
                 continue
-            target = path.resolve()
+            target = Path(os.path.realpath(path))
             target.parent.mkdir(parents=True, exist_ok=True)
             drafts[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
             with open(drafts[target], "wb") as file:
+                with suppress(FileNotFoundError):
+                    shutil.copymode(target, drafts[target])
                 file.writelines(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -52,6 +55,8 @@ def require_writable(path: PathLike, *, folder: bool = False) -> None:
     """Refuse an output path before the work that it would hold is done."""
     target = Path(path)
     try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            target.stat()  # a loop of links does not exist, and cannot be written either
         nearest = next(place for place in (target, *target.absolute().parents) if place.exists())
     except OSError as error:
         raise InputError(f"{path}: cannot be used ({error.strerror}); choose another") from None

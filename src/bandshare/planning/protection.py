@@ -50,7 +50,8 @@ def read_incumbents(file: TableFile, protect_m: float | None, settings: Settings
         for fields in shared[row]
     ]
     points = [(row, *point) for row, shape in enumerate(shapes) for point in shape.points]
-    _require_labels([point for point in points if np.isnan(radii[point[0]])], zones, table)
+    bare = [point for point in points if np.isnan(radii[point[0]])]
+    _require_labels(bare, shared, zones, table)
     stations = [
         Station(**fields, radius_m=radii[row], latitude=north, longitude=float(within_180(east)))
         for row, east, north in points
@@ -86,15 +87,32 @@ def _names_and_frequencies(table: Table, band: Band) -> list[list[dict[str, Any]
 
 
 def _require_labels(
-    points: list[tuple[int, float, float]], zones: list[Zone], table: Table
+    points: list[tuple[int, float, float]],
+    fields: list[list[dict[str, Any]]],
+    zones: list[Zone],
+    table: Table,
 ) -> None:
-    """A point without a radius must be a zone's label, which zone files often put inside."""
-    rows, longitude, latitude = np.array(points).reshape(-1, 3).T
+    """A point without a radius must be a zone's label, which zone files often put inside.
+
+    One that uses frequencies which its zone does not is a station, and must not be dropped.
+    """
+    uses = [
+        (*point, own.get("low_mhz", np.nan), own.get("high_mhz", np.nan))
+        for point in points
+        for own in fields[point[0]]
+    ]
+    left = np.array(uses).reshape(-1, 5)
     for zone in zones if points else ():
-        outside = ~zone.holds(latitude, longitude)
-        rows, longitude, latitude = rows[outside], longitude[outside], latitude[outside]
-    if len(rows):
+        _, longitude, latitude, low, high = left.T
+        beyond = (low < (zone.low_mhz or 0)) | (high > (zone.high_mhz or np.inf))
+        left = left[beyond | ~zone.holds(latitude, longitude)]
+    if len(left):
         raise InputError(
-            f"{table.place(int(rows[0]))} is a station with no protection radius; "
+            f"{table.place(int(left[0, 0]))} is a station with no protection radius; "
             "give one as in --protect 25km, or in a column called radius_km"
+        )
+    if points:
+        table.warn(
+            f"points without a radius inside a zone ({len(points):,}) are taken for its labels; "
+            "if they are stations, give --protect"
         )

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from bandshare.core import limits
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.errors import InputError
+from bandshare.files.tables.headers import words
 from bandshare.files.tables.places import SkippedRow, find_places
 from bandshare.files.tables.quantities import FREQUENCY, LENGTH, NUMBER, POWER, convert
 from bandshare.files.tables.source import TableFile
@@ -101,7 +102,7 @@ def _ranges(table: Table, settings: Settings) -> tuple[Floats, Transmitters | No
 
 def _transmitters(table: Table, radio: Radio, band: Band, needed: np.ndarray) -> Transmitters:
     eirp = numbers(table, "eirp", POWER, EIRP_DBM)
-    if eirp is not None and "erp" in table.taken["eirp"].lower():
+    if eirp is not None and "erp" in words(table.taken["eirp"]):
         eirp = eirp + _DIPOLE_GAIN_DB
         table.taken["eirp"] += f" plus {_DIPOLE_GAIN_DB} dB"
     if MODELS[radio.model].height:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bandshare.core.arrays import Bools, Floats, Ints
+from bandshare.core.verdict import SLACK
 from bandshare.spectrum.overlaps import Users, near_pairs
 from bandshare.spectrum.placed import PlacedProblem
 from bandshare.spectrum.table import TableProblem
 
 ALWAYS = 0  # the pattern of two users who can share no channel at all
 
-_TOUCHING = 1 + 1e-10  # discs that touch but for rounding do not overlap; `check` allows 1e-9
+_TOUCHING = 1 + SLACK  # as in `check`, or a bound would miss allocations that it accepts
 _CHORD_SHORTFALL = 0.02  # of a chord against the ground, at the longest range allowed
 _PAIRS_AT_ONCE = 200_000
 

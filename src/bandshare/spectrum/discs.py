@@ -44,6 +44,8 @@ class DiscProblem(PlacedProblem):
         if not 1 / _LONGEST <= self.max_range <= _LONGEST:
             raise InputError(f"max_range {self.max_range:g} is too extreme; use another unit")
         for i, primary in enumerate(self.primaries):
+            if max(*map(abs, primary.xy), primary.range) > _LONGEST:
+                raise InputError(f"primaries[{i}] is too far or too large; use another unit")
             if primary.channel >= self.channels:
                 raise InputError(
                     f"primaries[{i}].channel is {primary.channel}; use 0 to {self.channels - 1}"

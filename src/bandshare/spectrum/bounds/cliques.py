@@ -69,20 +69,23 @@ def heavy_cliques(
     graph: Graph, score: Floats, above: float, rng: np.random.Generator, budget: Budget
 ) -> Cliques:
     """Distinct maximal cliques whose scores add up to more than `above`, found greedily."""
-    found = _collect(graph, score, above, False, new_stream(rng), budget)
+    found = _collect(graph, score, above, new_stream(rng), budget, cover=False)
     signatures = found.sum(rng.integers(2**40, size=len(score)).astype(float))
     distinct = np.zeros(len(signatures), bool)
     distinct[np.unique(signatures, return_index=True)[1]] = True
     return found.where(distinct)
 
 
-def covering_cliques(graph: Graph, rng: np.random.Generator) -> Cliques:
-    """Maximal cliques that hold every link between them, and so state every conflict."""
-    return _collect(graph, np.ones(len(graph.present)), 0.0, True, new_stream(rng), None)
+def covering_cliques(graph: Graph, rng: np.random.Generator, budget: Budget) -> Cliques:
+    """Maximal cliques that hold every link between them, and so state every conflict.
+
+    Raises OutOfTime rather than return some of them.
+    """
+    return _collect(graph, np.ones(len(graph.present)), 0.0, new_stream(rng), budget, cover=True)
 
 
 def _collect(
-    graph: Graph, score: Floats, above: float, cover: bool, stream: Stream, budget: Budget | None
+    graph: Graph, score: Floats, above: float, stream: Stream, budget: Budget, *, cover: bool
 ) -> Cliques:
     users = len(graph.present)
     candidates, marks, uses = np.zeros((3, users), np.int64)
@@ -91,12 +94,13 @@ def _collect(
     counters = np.zeros(4, np.int64)
     work = _Work(score.astype(float), candidates, marks, uses, covered, members, sizes, counters)
     found = [Cliques(members[:0], sizes[:0])]
-    while counters[0] < users and (budget is None or budget.lasts()):
+    while counters[0] < users and (cover or budget.lasts()):
+        if cover:
+            budget.require_time()
         counters[1:3], read = 0, counters[3]
         _grow_many(graph, work, float(above), cover, stream)
         found.append(Cliques(members[: counters[1]].copy(), sizes[: counters[2]].copy()))
-        if budget:
-            budget.spend((counters[3] - read) * _LINK_SECONDS + 1e-4)
+        budget.spend((counters[3] - read) * _LINK_SECONDS + 1e-4)
     return Cliques(*(np.concatenate(field) for field in zip(*found, strict=True)))
 
 

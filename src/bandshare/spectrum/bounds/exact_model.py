@@ -3,10 +3,11 @@
 import numpy as np
 
 from bandshare.core.arrays import Bools, Floats, Ints
-from bandshare.spectrum.bounds.cliques import channel_graph, covering_cliques
+from bandshare.spectrum.bounds.cliques import Cliques, channel_graph, covering_cliques
 from bandshare.spectrum.bounds.formulation import Formulation, equal_channels
 from bandshare.spectrum.bounds.independent_sets import maximal_sets
 from bandshare.spectrum.network import Network, has_order, link_owners
+from bandshare.spectrum.search.budget import Budget
 
 _SETS_PER_CHANNEL = 150
 
@@ -18,29 +19,31 @@ class ExactModel(Formulation):
     can share such a channel, the model counts instead how many channels go to each set.
     """
 
-    def __init__(self, network: Network, rng: np.random.Generator) -> None:
-        channels = np.arange(network.reward.shape[1])
+    def __init__(self, network: Network, rng: np.random.Generator, budget: Budget) -> None:
         ordered = has_order(network) or network.pinned.any()
-        groups, listed = [], {}
-        for group in (
-            [[int(channel)] for channel in channels] if ordered else equal_channels(network)
-        ):
-            sets = None
-            if len(group) > 1:
-                sets = maximal_sets(
-                    channel_graph(network, group[0]), _SETS_PER_CHANNEL * len(group)
-                )
+        groups: list[list[int]] = []
+        listed: dict[int, Bools] = {}
+        covers: dict[int, Cliques] = {}
+        for equal in equal_channels(network):
+            graph, sets = channel_graph(network, equal[0]), None
+            if len(equal) > 1 and not ordered:
+                sets = maximal_sets(graph, _SETS_PER_CHANNEL * len(equal))
             if sets is None:
-                groups += [[channel] for channel in group]
+                covers |= dict.fromkeys(equal, covering_cliques(graph, rng, budget))
+                groups += [[channel] for channel in equal]
             else:
-                listed[len(groups)] = sets
-                groups.append(group)
-        super().__init__(network, groups)
-        self._sets = {i: (sets, self._add_sets(i, sets)) for i, sets in listed.items()}
-        for i in set(range(len(groups))) - set(listed):
-            cliques = covering_cliques(channel_graph(network, groups[i][0]), rng)
-            rows = self.program.add_rows(np.ones(len(cliques.sizes)))
-            self.program.put(rows[cliques.owners], self.column[cliques.members, i])
+                listed[equal[0]] = sets
+                groups.append(equal)
+        super().__init__(network, sorted(groups))
+        self._sets = {}
+        for i, (channel, *_) in enumerate(self.groups):
+            budget.require_time()
+            if channel in listed:
+                self._sets[i] = listed[channel], self._add_sets(i, listed[channel])
+            else:
+                cliques = covers[channel]
+                rows = self.program.add_rows(np.ones(len(cliques.sizes)))
+                self.program.put(rows[cliques.owners], self.column[cliques.members, i])
         if ordered:
             self._add_rules()
 

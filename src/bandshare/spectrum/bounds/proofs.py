@@ -10,7 +10,7 @@ from bandshare.spectrum.bounds.cliques import always_graph, heavy_cliques
 from bandshare.spectrum.bounds.exact_model import ExactModel
 from bandshare.spectrum.bounds.highs import solve_program
 from bandshare.spectrum.network import Network, best_totals, totals_of, values
-from bandshare.spectrum.search.budget import Budget
+from bandshare.spectrum.search.budget import Budget, OutOfTime
 
 REACHED = 1 - 1e-9  # a total this close to its goal has met it
 
@@ -33,7 +33,10 @@ def best_value(
 
     Logarithms are bounded from above, and tightened wherever an answer overstates one.
     """
-    model = ExactModel(network, rng)
+    try:
+        model = ExactModel(network, rng, budget)
+    except OutOfTime:
+        return Finding(start, math.inf)
     model.maximise_values()
     best, bound = start, math.inf
     value = -math.inf if start is None else values(network, totals_of(network, start)).sum()
@@ -92,7 +95,10 @@ def reach_goals(
     needed = channels_needed(network, goal)
     if (needed > network.limit).any():
         return Finding(None, -math.inf)
-    model = ExactModel(network, rng)
+    try:
+        model = ExactModel(network, rng, budget)
+    except OutOfTime:
+        return Finding(None, math.inf)
     everyone = np.ones(len(goal), bool)
     # Whole channels are what makes a goal hard, so the rows count them as well as their reward.
     model.add_user_rows(everyone, -needed, -1.0)

@@ -9,7 +9,7 @@ from bandshare.core import limits
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.jit import lean_kernel, subkernel
 from bandshare.core.model import Probability
-from bandshare.core.random import Stream, below, coins, uniform
+from bandshare.core.random import Stream, below, next_word, uniform
 from bandshare.core.run import Run
 from bandshare.spectrum.problem import SpectrumProblem
 from bandshare.spectrum.published.encoding import Encoding, Genes
@@ -178,7 +178,7 @@ def _form_products(box: _Container, reaction: int, first: int, second: int, stre
             genes[below(stream, len(genes))] ^= 1
             continue
         for gene in range(len(genes)):
-            draw = coins(stream)
+            draw = next_word(stream)
             redrawn = np.uint8((draw >> np.uint64(1)) & np.uint64(1))
             other = box.structure[second, gene] if reaction == _SYNTHESIS else redrawn
             genes[gene] ^= (genes[gene] ^ other) & np.uint8(draw & np.uint64(1))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.jit import lean_kernel, subkernel
-from bandshare.core.random import Stream, below, coins
+from bandshare.core.random import Stream, below, next_word
 from bandshare.spectrum.published.encoding import Encoding, Genes, Words
 
 SUM, MIN, FAIR = range(3)
@@ -90,14 +90,14 @@ def copy(source: Genes, target: Genes) -> None:
 @subkernel
 def randomise(genes: Genes, stream: Stream) -> None:
     for gene in range(len(genes)):
-        genes[gene] = coins(stream) & np.uint64(1)
+        genes[gene] = next_word(stream) & np.uint64(1)
 
 
 @subkernel
 def observe(judge: Judge, chance: Floats, genes: Genes, stream: Stream) -> None:
     """Switch on each gene with its own chance. Drawing first lets the comparison vectorise."""
     for word in range(len(judge.noise)):
-        judge.noise[word] = coins(stream)
+        judge.noise[word] = next_word(stream)
     for gene in range(len(genes)):
         genes[gene] = judge.noise_by_gene[gene] < chance[gene] * 2.0**32
 
@@ -123,7 +123,7 @@ def _settle_conflicts(code: Encoding, held: Words, stream: Stream) -> None:
     for group in range(len(code.mask)):
         mine, theirs, turn = code.mine[group], code.theirs[group], code.turn[group]
         clashes = held[mine] & code.mask[group] & rotated(held[theirs], turn)
-        heads = coins(stream)
+        heads = next_word(stream)
         held[mine] &= ~(clashes & heads)
         held[theirs] &= ~rotated(clashes & ~heads, -turn)
 
@@ -136,7 +136,7 @@ def _settle_conflicts_literally(code: Encoding, held: Words, seen: Words, stream
     for group in range(len(code.mask)):
         mine, theirs, turn = code.mine[group], code.theirs[group], code.turn[group]
         clashes = seen[mine] & code.mask[group] & rotated(seen[theirs], turn)
-        first, second = coins(stream), coins(stream)
+        first, second = next_word(stream), next_word(stream)
         held[mine] &= ~(clashes & (first | second))
         held[theirs] &= ~rotated(clashes & ~(first & second), -turn)
 

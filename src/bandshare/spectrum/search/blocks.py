@@ -1,5 +1,7 @@
 """Annealing moves under the contiguity rule: a user takes a block, and others are trimmed."""
 
+import numpy as np
+
 from bandshare.core.arrays import Floats
 from bandshare.core.jit import as_int, lean_kernel, subkernel
 from bandshare.core.random import Stream, below
@@ -33,7 +35,10 @@ def _keep_only(network: Network, state: State, user: int, low: int, high: int) -
 def _remainder(
     network: Network, state: State, user: int, first_lost: int, last_lost: int
 ) -> tuple[int, int, float]:
-    """The side of a broken block that stays, the pinned or else the better, and its reward."""
+    """The side of a broken block that stays, the pinned or else the better, and its reward.
+
+    The reward is negative if a pin lies among the lost channels.
+    """
     under, over, pinned_side = 0.0, 0.0, 0
     for channel in range(state.held.shape[1]):
         if state.held[user, channel]:
@@ -42,6 +47,8 @@ def _remainder(
             elif channel > last_lost:
                 over += network.reward[user, channel]
             if network.pinned[user, channel]:
+                if first_lost <= channel <= last_lost:
+                    return 0, 0, -1.0
                 pinned_side = -1 if channel < first_lost else 1
     if pinned_side < 0 or (pinned_side == 0 and under >= over):
         return 0, first_lost, under
@@ -63,6 +70,8 @@ def _clear(
                 first_lost, last_lost = min(first_lost, other), max(last_lost, other)
         if last_lost >= 0 and (link + 1 == end or network.neighbour[link + 1] != victim):
             start, stop, left = _remainder(network, state, victim, first_lost, last_lost)
+            if left < 0:
+                return np.inf
             harm -= _gain(network, victim, state.total[victim], left, level)
             if trim:
                 _keep_only(network, state, victim, start, stop)

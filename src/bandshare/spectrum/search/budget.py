@@ -6,6 +6,10 @@ from typing import Self
 from bandshare.core.run import Run
 
 
+class OutOfTime(Exception):
+    """Ends work that is of no use unless it is finished."""
+
+
 class Budget:
     """Counted work is in nominal seconds, so that one schedule serves both kinds of run."""
 
@@ -51,6 +55,10 @@ class Budget:
     @property
     def wall_seconds(self) -> float:
         return self.left if self.timed else math.inf
+
+    def require_time(self) -> None:
+        if self.halted() or self.wall_seconds <= 0:
+            raise OutOfTime
 
     def lasts(self) -> bool:
         return self.left > 0 and not self.halted()
