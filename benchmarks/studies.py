@@ -121,6 +121,6 @@ def _fill(folder: Path, draws: int) -> None:
         copied = ", ".join("n" if column == "draw" else column for column in columns)
         database.execute(
             "WITH RECURSIVE draws(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM draws LIMIT ?) "
-            f"INSERT OR IGNORE INTO runs SELECT {copied} FROM draws, runs WHERE draw = 0",
+            f"INSERT OR IGNORE INTO runs SELECT {copied} FROM (SELECT * FROM runs LIMIT 1), draws",
             (draws,),
         )
