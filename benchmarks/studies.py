@@ -22,7 +22,7 @@ def first_channel(problem: bandshare.Problem) -> dict[str, Any]:
 
 
 def tables(settings: Settings) -> Iterator[Table]:
-    yield _workers(draws=4 if settings.quick else 250)
+    yield _workers(draws=4 if settings.quick else 1000)
     yield _overhead(runs=500 if settings.quick else 10_000)
     yield _memory(sizes=(5_000, 20_000) if settings.quick else (10_000, 100_000, 1_000_000))
 

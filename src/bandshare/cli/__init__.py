@@ -1,5 +1,7 @@
 """The command line. Commands parse, call the library and print; they import it only when run."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -64,7 +66,15 @@ def _options(
     """
 
 
+def _collect_garbage_seldom() -> None:
+    """Scanning the libraries' objects, as they load and at exit, takes a quarter of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # the process is ours
+        _collect_garbage_seldom()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
