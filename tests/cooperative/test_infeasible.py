@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,54 @@ def test_the_command_exits_with_1_and_still_reports(make, cli, tmp_path):
     assert outcome.status == 1
     assert CASES[0][1] in outcome.out
     assert CASES[0][1] in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def with_dead_links(make, seed, primaries, secondaries, in_reach, alive, direct=1.0):
+    """Each secondary keeps a primary and a channel, so that most causes take a search."""
+    rng, each = np.random.default_rng(seed), np.arange(secondaries)
+    may_join = rng.random((primaries, secondaries)) < in_reach
+    may_join[each % primaries, each] = True
+    own = rng.random((secondaries, primaries)) < alive
+    own[each, rng.integers(primaries, size=secondaries)] = True
+    return make.plain(
+        primaries,
+        secondaries,
+        may_join=may_join,
+        may_relay=rng.random(may_join.shape) < 0.2,
+        snr_secondary=1.0 * own,
+        snr_direct=1.0 * (rng.random((primaries, primaries)) < direct),
+    )
+
+
+def revived(problem, users):
+    direct, own = problem.snr_direct.copy(), problem.snr_secondary.copy()
+    for kind, number in users:
+        (direct if kind == "primar" else own)[number] = 1
+    return problem.replace(snr_direct=direct, snr_secondary=own)
+
+
+def test_dead_links_are_decided_as_by_brute_force_and_each_user_named_is_needed(make):
+    def is_solvable(problem):
+        return bandshare.solve(problem, "brute-force").status == "optimal"
+
+    users = {("primar", i) for i in range(5)} | {("secondar", j) for j in range(9)}
+    solved = conflicts = 0
+    for seed in range(80):
+        problem = with_dead_links(make, seed, 5, 9, 0.15, 0.35, direct=0.6)
+        result = bandshare.solve(problem, Auto(exact=False, rounds=0), seed=0)
+        assert (result.status != "infeasible") == is_solvable(problem)
+        assert result.status != "unknown"
+        solved += result.status != "infeasible"
+        if "every choice of channels" in (result.cause or ""):
+            conflicts += 1
+            lists = re.findall(r"(primar|secondar)(?:y|ies) (\d[\d, ]*)", result.cause)
+            named = {(kind, int(each)) for kind, numbers in lists for each in numbers.split(",")}
+            assert not is_solvable(revived(problem, users - named))
+            assert all(is_solvable(revived(problem, users - named | {user})) for user in named)
+    assert min(solved, conflicts) >= 10
+
+
+@pytest.mark.parametrize("size", [(20, 200, 0.15, 0.5), (30, 400, 0.03, 0.8)])
+def test_an_allocation_is_found_among_many_dead_links(make, size):
+    problem = with_dead_links(make, 0, *size)
+    assert bandshare.solve(problem, Auto(rounds=0), seed=0).allocation is not None

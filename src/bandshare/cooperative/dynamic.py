@@ -67,7 +67,7 @@ def optimal_grouping(network: Network, run: Run | None) -> tuple[Grouping, float
                 return None
     if best[-1, -1] == -np.inf:
         require_no_obstacle(network)
-        raise conflict_of_zero_rates(network)
+        raise conflict_of_zero_rates(network, run.should_stop if run else lambda: False)
     return _trace_back(network, best, values, stages), float(best[-1, -1])
 
 

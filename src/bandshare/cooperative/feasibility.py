@@ -1,26 +1,29 @@
 """Finding any allocation with no rate of 0, or naming the users that rule one out."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bandshare.cooperative.matching import best_matching, crowded_rows, forcing, undecided
+from bandshare.cooperative.dead_links import ChannelSearch, Links, users_at_fault
+from bandshare.cooperative.matching import best_matching, crowded_rows
 from bandshare.cooperative.network import Grouping, Network
-from bandshare.core.arrays import Bools, Floats, Ints
+from bandshare.core.arrays import Floats, Ints
 from bandshare.core.errors import Infeasible
 from bandshare.core.run import Run
 
 _NAMES_SHOWN = 20
-_MOST_NODES = 20_000  # without a time limit
 
 
 def require_no_obstacle(network: Network) -> None:
     """Raise Infeasible for any cause that shows without a search."""
-    fits, anchors = _options(network)
+    links = Links.of(network)
+    anchors = links.anchors()
     lone_faults = (
         ("secondary", network.may_join.any(0), "no primary reaches {} (may_join)"),
         ("primary", network.may_join.any(1), "no secondary may join {} (may_join)"),
-        ("secondary", np.isfinite(network.own).any(0), "{} would get rate 0 on every channel"),
+        ("secondary", links.alive.any(0), "{} would get rate 0 on every channel"),
         ("primary", anchors.any((1, 2)), "{} would get rate 0 on every channel, even with relays"),
     )
     for kind, fine, text in lone_faults:
@@ -37,6 +40,7 @@ def require_no_obstacle(network: Network) -> None:
             raise Infeasible(
                 f"{_named('primary', crowded)} cannot each get {need}: they share only {shared}"
             )
+    fits = links.may_join[:, None] & links.alive
     stranded = np.flatnonzero(~(fits & anchors.any(2, keepdims=True)).any((0, 1)))
     if len(stranded):
         raise Infeasible(
@@ -45,13 +49,11 @@ def require_no_obstacle(network: Network) -> None:
         )
 
 
-def conflict_of_zero_rates(network: Network) -> Infeasible:
+def conflict_of_zero_rates(network: Network, should_stop: Callable[[], bool]) -> Infeasible:
     """The cause once a search has ruled out every choice of channels."""
-    dead_links = (
-        ("primary", np.flatnonzero((network.direct_rate == 0).any(1))),
-        ("secondary", np.flatnonzero(np.isinf(network.own).any(0))),
-    )
-    users = " and ".join(_named(kind, numbers) for kind, numbers in dead_links if len(numbers))
+    at_fault = users_at_fault(Links.of(network), should_stop)
+    kinds = zip(("primary", "secondary"), at_fault, strict=True)
+    users = " and ".join(_named(kind, numbers) for kind, numbers in kinds if len(numbers))
     return Infeasible(
         f"every choice of channels leaves some user at rate 0, because of the SNRs of 0 of {users}"
     )
@@ -78,49 +80,15 @@ def grouping_for(network: Network, channel: Ints, preference: Floats) -> Groupin
 
 
 def first_grouping(network: Network, ceilings: Floats, run: Run) -> Grouping | None:
-    """Search the channels depth first; None if effort or time runs out before a proof.
-
-    The first node succeeds unless some SNRs are 0, which can make this question NP-hard.
-    """
-    fits, anchors = _options(network)
-    pending, nodes = [np.asarray(anchors.any(2))], 0
-    while pending:
-        if nodes and (run.should_stop() or (nodes > _MOST_NODES and run.time_limit is None)):
-            return None
-        nodes += 1
-        allowed = pending.pop()
-        options = (fits & allowed[..., None]).sum((0, 1))
-        sole_members = np.asarray((anchors & allowed[..., None]).any(1))
-        if not options.all() or len(crowded_rows(sole_members)):
-            continue
-        # Prefer pairs that serve the secondaries with the fewest options, and the primary well.
-        merit = np.einsum("ikj,j->ik", fits, 1 / options) + np.log(np.where(allowed, ceilings, 1))
-        channel = best_matching(np.where(allowed, merit, -np.inf))
-        if channel is None:
-            continue
-        if grouping := grouping_for(network, channel, network.own[channel]):
-            return grouping
-        pending += _branches(allowed, fits[..., options.argmin()], merit)
-    raise conflict_of_zero_rates(network)
-
-
-def _branches(allowed: Bools, urgent: Bools, merit: Floats) -> list[Bools]:
-    """Forbid one undecided pair of primary and channel, and force it."""
-    pool = undecided(allowed)
-    if not pool.any():
-        return []
-    if (pool & urgent).any():
-        pool &= urgent
-    pair = divmod(int(np.where(pool, merit, -np.inf).argmax()), len(pool))
-    without = allowed.copy()
-    without[pair] = False
-    return [without, forcing(allowed, *pair)]
-
-
-def _options(network: Network) -> tuple[Bools, Bools]:
-    """By primary, channel and secondary: it can be a member, and it can be the only one."""
-    fits = network.may_join[:, None] & np.isfinite(network.own)
-    return fits, fits & ((network.direct_rate > 0)[..., None] | (network.first_hop > 0))
+    """Any grouping with no rate of 0; None if effort or time runs out before a proof."""
+    links = Links.of(network)
+    search = ChannelSearch(links, appeal=np.log(np.where(ceilings > 0, ceilings, 1)))
+    search.run(links.most_nodes() if run.time_limit is None else math.inf, run.should_stop)
+    if search.is_refuted:
+        raise conflict_of_zero_rates(network, run.should_stop)
+    if search.channel is None:
+        return None
+    return grouping_for(network, search.channel, network.own[search.channel])
 
 
 def _named(kind: str, numbers: Ints) -> str:

@@ -32,6 +32,20 @@ def crowded_rows(allowed: Bools) -> Ints:
         crowded[rivals] = True
 
 
+def matchable(allowed: Bools) -> Bools | None:
+    """The pairs of a square mask that lie in some full matching; None if there is no such one."""
+    from scipy.sparse.csgraph import connected_components
+
+    if allowed.all():
+        return allowed
+    column = best_matching(np.where(allowed, 0.0, -np.inf))
+    if column is None:
+        return None
+    # A row can take another's column only if a chain of such takings leads back to it.
+    _, ring = connected_components(allowed[:, column], connection="strong")
+    return allowed & (ring[:, None] == ring[column.argsort()])
+
+
 def undecided(allowed: Bools) -> Bools:
     """The allowed pairs that have a rival in their row or column."""
     return allowed & ((allowed.sum(1) > 1)[:, None] | (allowed.sum(0) > 1))

@@ -75,7 +75,7 @@ class BruteForce(Solver[CooperativeProblem]):
                 break
         run.details["evaluations"] = evaluations
         if finished and top == -math.inf:
-            raise conflict_of_zero_rates(network)
+            raise conflict_of_zero_rates(network, run.should_stop)
         if finished and self.time_split == "optimal":
             run.report(bound=top)
         return allocation_of(network, best, self.time_split) if top > -math.inf else None
