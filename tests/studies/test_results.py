@@ -1,6 +1,7 @@
 """What a study writes, set against independent calculations."""
 
 import json
+import os
 from functools import cache, partial
 from importlib.resources import files
 
@@ -9,8 +10,11 @@ import pytest
 from scipy import stats
 
 import bandshare
-from bandshare.studies import schedule
+from bandshare.studies import process, schedule
+from bandshare.studies.design import load_design
 from bandshare.studies.estimates import Estimate
+from bandshare.studies.plots import measure_figure
+from bandshare.studies.running import Execution, conduct
 from bandshare.studies.tables import interval
 
 SIZE = {"users": 3, "channels": 3, "max_channels": 2, "side": 6}
@@ -130,6 +134,64 @@ def test_the_command_writes_every_file_and_shows_odd_labels_as_typed(cli, tmp_pa
     assert r"primaries & \_$<$b$>$\$5 \& 10\%\$ & auto \\" in latex
     assert latex.count("{") == latex.count("}")
     assert (folder / "comparisons.csv").read_text().count("\n") == 3
+
+
+def test_a_mean_over_the_easy_draws_is_marked_and_is_not_the_best(lab):
+    def picky(problem):
+        result = bandshare.solve(problem, "csgc", seed=1)
+        return result.allocation if result.objective > 15 else None
+
+    study = {"problem": "spectrum", "draws": 8, "generator": SIZE, "solvers": ["auto", picky]}
+    result, summary = conduct(load_design(study), lab.output, Execution(workers=1))
+    optimum, partial_mean = result.summary
+    assert partial_mean["objective"] > optimum["objective"]
+    mark = f"{partial_mean['draws']} of 8"
+    first, second = (lab.output / "table.tex").read_text().splitlines()[-3].split(" & ")
+    assert ("mathbf" in first, " of " in first) == (True, False)
+    assert ("mathbf" in second, f"({mark})" in second) == (False, True)
+    (axes,) = measure_figure(summary, "objective").axes
+    assert [text.get_text() for text in axes.texts] == [f"{mark} runs"]
+
+
+def test_runs_do_not_depend_on_the_environment_that_dask_gives_its_workers(lab, monkeypatch):
+    def probe(problem, run):
+        run.details.update(order=hash("text") % 1000, threads=int(os.environ["OMP_NUM_THREADS"]))
+
+    def seen(folder):
+        study = {"problem": "spectrum", "draws": 1, "solvers": [probe]}
+        (row,) = bandshare.study(study, lab.folder / folder).summary
+        return row["details.order"], row["details.threads"]
+
+    plain = seen("plain")
+    monkeypatch.setenv("PYTHONHASHSEED", "6640")
+    monkeypatch.setenv("OMP_NUM_THREADS", "8")
+    assert seen("nanny") == plain
+
+
+def test_a_worker_loads_a_solver_before_its_first_timed_run(lab, monkeypatch):
+    asked, ask = [], process._ask
+
+    def record(child, message):
+        if recipe := getattr(message, "recipe", None):
+            asked.append((recipe.solver, recipe.time_limit == 9))
+        return ask(child, message)
+
+    monkeypatch.setattr(process, "_ask", record)
+    path = lab.write('["csgc", "mine:first"]', 2, more="time_limit = 9")
+    assert bandshare.study(path, lab.output, workers=1).runs == 4
+    assert asked == [("csgc", False), *[("csgc", True), ("mine:first", True)] * 2]
+
+
+def test_a_subclass_is_not_taken_for_the_solver_that_it_extends(lab):
+    class Idle(bandshare.spectrum.Cro):
+        def search(self, problem, run):
+            return {"channels": [[]] * 3}
+
+    study, solver = {"problem": "spectrum", "draws": 1, "generator": SIZE}, Idle()
+    with pytest.raises(bandshare.InputError, match="give it as a function"):
+        bandshare.study(study | {"solvers": [solver]}, lab.output)
+    study["solvers"] = [lambda problem, run: solver.search(problem, run)]
+    assert bandshare.study(study, lab.output).summary[0]["objective"] == 0
 
 
 def test_the_shipped_example_runs(lab):

@@ -72,14 +72,21 @@ def test_an_edited_solver_runs_again(lab):
 
 
 CODE = """
-import functools, threading, numpy as np, helpers
+import functools, threading, numpy as np, helpers, bare.part, bandshare
 from helpers import Rule
 TABLE, LOCK, RNG = np.array([1, 2]), threading.Lock(), np.random.default_rng()
 @functools.cache
 def cached(): return 3
 def unrelated(): return 4
+def other(): return 10
+other.factor = 11
+class Mine(bandshare.spectrum.Cro):
+    extra: int = 16
+STEPS = [cached, other, cached]
 def solver(problem, depth=5):
     import late
+    from pack import inner
+    bare.part.work(STEPS, other.factor, Mine())
     with LOCK:
         return cached() + TABLE[0] + helpers.used() + Rule().apply() + RNG.random(), {"a", "b"}
 """
@@ -89,6 +96,16 @@ def unused(): return 7
 class Rule:
     def apply(self): return 8
 """
+FILES = {
+    "code_": CODE,
+    "helpers": HELPERS,
+    "late": "import later\nLATE = 9",
+    "later": "import late\nLATER = 12",
+    "pack/__init__": "",
+    "pack/inner": "from . import sibling\nINNER = 13",
+    "pack/sibling": "SIBLING = 14",
+    "bare/part": "def work(*_): return 15",
+}
 
 
 @pytest.mark.parametrize(
@@ -101,6 +118,13 @@ class Rule:
         ("return 8", "return 0", True),
         ("LATE = 9", "LATE = 0", True),
         ('"b"', '"c"', True),
+        ("other, cached]", "other, other]", True),
+        ("factor = 11", "factor = 0", True),
+        ("LATER = 12", "LATER = 0", True),
+        ("INNER = 13", "INNER = 0", True),
+        ("SIBLING = 14", "SIBLING = 0", True),
+        ("int = 16", "int = 0", True),
+        ("return 15", "return 0", True),
         ("return 4", "return 0", False),
         ("return 7", "return 0", False),
         ("def solver", "# a remark\n\ndef another(): pass\ndef solver", False),
@@ -108,7 +132,8 @@ class Rule:
 )
 def test_a_fingerprint_covers_what_the_solver_uses_and_no_more(tmp_path, old, new, matters):
     def digest(old, new):
-        for name, text in {"code_": CODE, "helpers": HELPERS, "late": "LATE = 9"}.items():
+        for name, text in FILES.items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
             (tmp_path / f"{name}.py").write_text(text.replace(old, new))
         return import_own("code_:solver", tmp_path).digest
 

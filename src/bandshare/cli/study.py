@@ -65,6 +65,8 @@ def study(
         say(f"and {len(table.rows) - _ROWS_SHOWN:,} more rows, in summary.csv")
     for text in result.notes:
         say(text)
+    if result.failed:
+        say("Failed runs are stored too; --retry-failed makes them again.")
     say(f"Wrote {output / 'report.html'}, with the tables and figures beside it.")
     if not summary.count("optimal", "feasible"):
         raise typer.Exit(NO_ALLOCATION)

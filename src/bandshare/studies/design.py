@@ -112,6 +112,11 @@ def _name_objects(content: dict[str, Any]) -> dict[int, Callable[..., Any]]:
         if isinstance(solver, Solver):
             if solver.family != content.get("problem"):
                 raise InputError(f"solvers[{place}] solves {solver.family} problems; remove it")
+            if type(solver) not in family(str(solver.family)).solvers:  # its name is its parent's
+                raise InputError(
+                    f"solvers[{place}] is a class of your own; give it as a function, such as "
+                    "lambda problem, run: solver.search(problem, run)"
+                )
             parameters = solver.model_dump(mode="json") | entry.get("parameters", {})
             solvers[place] = entry | {"name": solver.name, "parameters": parameters}
         elif callable(solver):

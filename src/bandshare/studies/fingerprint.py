@@ -14,6 +14,7 @@ import sysconfig
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -23,6 +24,8 @@ import numpy as np
 # An unseeded generator has a new state on every import.
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _INCIDENTAL = {"__doc__", "__file__", "__firstlineno__", "__slotnames__"}
+# Derived from a model's fields, and holding addresses that differ on every import.
+_INCIDENTAL |= {f"__pydantic_{part}__" for part in ("core_schema", "validator", "serializer")}
 
 
 class Fingerprint:
@@ -30,7 +33,7 @@ class Fingerprint:
         self.modules: set[ModuleType] = set()  # the user's own that the function reaches
         self._root = getattr(function, "func", function)
         self._hash = hashlib.sha256()
-        self._seen: dict[int, Any] = {}  # holds each object, so that its id stays unique
+        self._seen: dict[int, tuple[int, Any]] = {}  # holding an object keeps its id unique
         self._add(function)
         self.digest = self._hash.hexdigest()[:16]
 
@@ -41,8 +44,10 @@ class Fingerprint:
             self._add(len(value))
             for item in value:
                 self._add(item)
-        elif id(value) not in self._seen:
-            self._seen[id(value)] = value
+        elif id(value) in self._seen:
+            self._hash.update(b"@%d," % self._seen[id(value)][0])
+        else:
+            self._seen[id(value)] = len(self._seen), value
             self._add((type(value).__name__, *self._parts(value)))
 
     def _parts(self, value: Any) -> tuple[Any, ...]:
@@ -55,7 +60,8 @@ class Fingerprint:
         if isinstance(value, dict):
             return tuple(value.items())
         if isinstance(value, CodeType):
-            return value.co_code, value.co_consts, value.co_names, value.co_varnames
+            steps = value.co_code, value.co_exceptiontable
+            return steps, value.co_consts, value.co_names, value.co_varnames
         if isinstance(value, ModuleType):
             return (value.__name__,)
         if isinstance(value, FunctionType):
@@ -75,14 +81,15 @@ class Fingerprint:
                 cells.append(cell.cell_contents)
         used = tuple(self._named(function.__globals__, names, set()))
         defaults = function.__defaults__, function.__kwdefaults__
-        return code, defaults, cells, used, tuple(_imported_sources(code))
+        imported = tuple(_imported_sources(code, function.__globals__.get("__package__"), set()))
+        return code, defaults, cells, used, vars(function), imported
 
     def _named(self, scope: Mapping[str, Any], names: list[str], inside: set[str]) -> Iterator[Any]:
         """What the names refer to, also as attributes of the user's other modules."""
         for name in filter(scope.__contains__, names):
             yield name, (value := scope[name])
             home = value.__name__ if isinstance(value, ModuleType) else None
-            if home and home not in inside and self._is_own(home):
+            if home and home not in inside and (self._is_own(home) or _is_bare_folder(value)):
                 yield from self._named(vars(value), names, inside | {home})
 
     def _class_parts(self, kind: type) -> tuple[Any, ...]:
@@ -116,6 +123,11 @@ def _object_parts(value: Any) -> tuple[Any, ...]:
         return (getattr(value, "__name__", None),)
 
 
+def _is_bare_folder(module: ModuleType) -> bool:
+    """A package without __init__.py, whose modules may be the user's."""
+    return "__path__" in vars(module) and not vars(module).get("__file__")
+
+
 def _nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
@@ -123,14 +135,38 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _imported_sources(code: CodeType) -> Iterator[bytes]:
-    """The user's files that a function imports in its body."""
-    for step in (step for part in _nested(code) for step in dis.get_instructions(part)):
-        if step.opname == "IMPORT_NAME":
-            with suppress(ImportError, ValueError, OSError):
-                found = importlib.util.find_spec(step.argval)
-                if found and found.origin and is_users_file(found.origin):
-                    yield Path(found.origin).read_bytes()
+def _imported_sources(code: CodeType, package: str | None, read: set[str]) -> Iterator[bytes]:
+    """The user's files that code imports as it runs, and those that they import in turn."""
+    for name in _imported_names(code, package):
+        for found in _along(name):
+            if found.origin and found.origin not in read and is_users_file(found.origin):
+                read.add(found.origin)
+                with suppress(OSError, SyntaxError, ValueError):  # the run will say what is wrong
+                    yield (source := Path(found.origin).read_bytes())
+                    inner = compile(source, found.origin, "exec")
+                    yield from _imported_sources(inner, found.parent, read)
+
+
+def _imported_names(code: CodeType, package: str | None) -> Iterator[str]:
+    """Full names; of `from a import b`, both a and a.b."""
+    for part in _nested(code):
+        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                with suppress(ImportError):
+                    name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                    yield from (name, *(f"{name}.{member}" for member in members.argval or ()))
+
+
+def _along(name: str) -> Iterator[ModuleSpec]:
+    """The packages that lead to a module, and then the module. Nothing is imported."""
+    first, *rest = name.split(".")
+    with suppress(ImportError, ValueError, KeyError):
+        found = importlib.util.find_spec(first)
+        while found:
+            yield found
+            folders = list(found.submodule_search_locations or ())
+            found = PathFinder.find_spec(f"{found.name}.{rest.pop(0)}", folders) if rest else None
 
 
 @cache

@@ -151,6 +151,7 @@ def _searching(folder: Path, package: str) -> Iterator[None]:
         sys.dont_write_bytecode = wrote_bytecode
         for name in set(sys.modules) - before:
             path = getattr(sys.modules[name], "__file__", None) or ""
-            if is_users_file(path) and Path(path).is_relative_to(folder):
+            is_bare_folder = not path and folder.joinpath(*name.split(".")).is_dir()
+            if is_bare_folder or (is_users_file(path) and Path(path).is_relative_to(folder)):
                 del sys.modules[name]
         sys.modules.update(hidden)

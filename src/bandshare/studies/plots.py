@@ -60,8 +60,11 @@ def measure_figure(summary: Summary, name: str) -> Figure | None:
     for axes, (title, points) in zip(grid, shown, strict=True):
         places = place_values(axes, [at.point.position[0] for at in points] if axis else labels)
         for order, label in enumerate(labels):
-            values = [measure.read(at.cells[label]) for at in points]
-            draw_curve(axes, places if axis else places[order : order + 1], values, label, order)
+            cells = [at.cells[label] for at in points]
+            own_places = places if axis else places[order : order + 1]
+            draw_curve(axes, own_places, [measure.read(cell) for cell in cells], label, order)
+            if name != "seconds":
+                _mark_unanswered(axes, own_places, cells, measure, order)
         axes.set(xlabel=literal(axis or "solver"), ylabel=measure.axis)
         axes.set_title(literal(title), fontsize=10)
         if name == "distance":
@@ -71,6 +74,23 @@ def measure_figure(summary: Summary, name: str) -> Figure | None:
     if axis:
         add_legend(figure)
     return figure
+
+
+def _mark_unanswered(
+    axes: Any, places: Sequence[float], cells: Sequence[Cell], measure: Measure, order: int
+) -> None:
+    """A mean that leaves out runs must say so where it is seen, since a figure travels alone."""
+    for place, cell in zip(places, cells, strict=True):
+        value, runs = measure.read(cell)[0], cell.statuses.total()
+        if value is not None and cell.answered < runs:
+            axes.annotate(
+                f"{cell.answered} of {runs} runs",
+                (place, value),
+                (5, 5),
+                textcoords="offset points",
+                color=COLOURS[order % len(COLOURS)],
+                fontsize=8,
+            )
 
 
 def panel_grid(count: int) -> tuple[Figure, list[Any]]:

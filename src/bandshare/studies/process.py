@@ -1,5 +1,6 @@
 """A worker process as its owner sees it. When one dies, only the run in hand is lost."""
 
+import math
 import os
 import pickle
 import signal
@@ -13,7 +14,9 @@ from bandshare.core.errors import InputError
 from bandshare.studies.jobs import Job, Outcome, Setup
 
 _STARTS = 3
-# One core a run, so that times compare; and sets of text in one order in every worker.
+_REHEARSAL_SECONDS = 0.3
+# One core a run, so that times compare; and sets of text in one order in every worker, although
+# Dask gives its own another hash seed.
 _ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -34,9 +37,32 @@ class WorkerProcess:
         self._child: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._closed = False
+        self._rehearsed: set[tuple[Any, ...]] = set()
 
     def run(self, job: Job) -> Outcome:
-        child = self._child if self._child and self._child.poll() is None else self._start()
+        if job.recipe.time_limit and not job.recipe.code:
+            self._rehearse(job)
+        return self._perform(job)
+
+    def _rehearse(self, job: Job) -> None:
+        """A solver loads its kernels on first use, which must not come out of a time limit."""
+        recipe = job.recipe
+        settings = (*recipe.generator.values(), *recipe.parameters.values())
+        variant = recipe.solver, *(value for value in settings if isinstance(value, str | bool))
+        self._living()
+        if variant not in self._rehearsed:
+            self._rehearsed.add(variant)
+            seconds = min(_REHEARSAL_SECONDS, (self._setup.timeout or math.inf) / 2)
+            self._perform(job._replace(recipe=recipe._replace(time_limit=seconds)))
+
+    def _living(self) -> "subprocess.Popen[bytes]":
+        if self._child and self._child.poll() is None:
+            return self._child
+        self._rehearsed.clear()
+        return self._start()
+
+    def _perform(self, job: Job) -> Outcome:
+        child = self._living()
         overdue = threading.Event()
 
         def expire() -> None:
@@ -90,7 +116,7 @@ def _spawn() -> "subprocess.Popen[bytes]":
             [sys.executable, "-P", "-u", "-m", "bandshare.studies.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**_ENVIRONMENT, **os.environ, "PYTHONPATH": path},
+            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": path},
             process_group=0,  # Ctrl-C is for the study to act on
         )
     except OSError as error:

@@ -39,6 +39,7 @@ _TROUBLES = {
 class Cell:
     """One solver at one point."""
 
+    planned: int  # runs
     statuses: Counter[str] = field(default_factory=Counter)
     objective: Estimate = field(default_factory=Estimate)
     distance: Estimate = field(default_factory=Estimate)
@@ -78,7 +79,7 @@ class Summary:
         for point in self.design.points:
             summary = PointSummary(
                 point,
-                {label: Cell() for label in labels},
+                {series.label: Cell(draws * series.repeats) for series in point.series},
                 {pair: Comparison() for pair in combinations(labels, 2)},
             )
             gap = point.problem().gap  # it depends on a problem's size alone

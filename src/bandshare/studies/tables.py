@@ -10,7 +10,7 @@ from typing import Any
 from bandshare.reports.page import Table
 from bandshare.studies.design import value_text
 from bandshare.studies.estimates import Estimate
-from bandshare.studies.summary import Summary
+from bandshare.studies.summary import Cell, Summary
 
 Row = dict[str, Any]
 
@@ -143,19 +143,29 @@ def latex_table(summary: Summary) -> str:
     design = summary.design
     rows = [[name.translate(_LATEX) for name in (*design.swept, *design.labels)]]
     for at in summary.points:
-        means = [cell.objective.mean for cell in at.cells.values()]
-        best = max((mean for mean in means if mean is not None), default=math.inf)
         row = [value_text(value).translate(_LATEX) for value in at.point.values.values()]
-        for cell, mean in zip(at.cells.values(), means, strict=True):
-            text = interval(cell.objective).replace("±", r"\pm")
-            bold = mean is not None and math.isclose(mean, best)
-            row.append("--" if mean is None else rf"$\mathbf{{{text}}}$" if bold else f"${text}$")
-        rows.append(row)
+        rows.append([*row, *_latex_means(list(at.cells.values()))])
     header, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = (
         f"% Mean objective and 95% confidence interval, {design.study.draws} draws a point.",
+        "% (a of b): only a of the b runs have an answer, and the mean is of those.",
         r"% Needs \usepackage{booktabs}.",
         rf"\begin{{tabular}}{{{'l' * len(design.swept)}{'r' * len(design.labels)}}}",
         *(r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"),
     )
     return "\n".join(lines) + "\n"
+
+
+def _latex_means(cells: Sequence[Cell]) -> Iterator[str]:
+    """A solver that fails on the hard draws has a high mean, but is not the best."""
+    shares = [cell.answered / cell.planned for cell in cells]
+    contenders = [
+        cell.objective.mean if share == max(shares) else None
+        for cell, share in zip(cells, shares, strict=True)
+    ]
+    best = max((mean for mean in contenders if mean is not None), default=math.inf)
+    for cell, mean in zip(cells, contenders, strict=True):
+        text = interval(cell.objective).replace("±", r"\pm")
+        text = rf"\mathbf{{{text}}}" if mean is not None and math.isclose(mean, best) else text
+        part = f" ({cell.answered} of {cell.planned})" if cell.answered < cell.planned else ""
+        yield f"${text}${part}" if cell.answered else "--"
