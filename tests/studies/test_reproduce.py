@@ -2,6 +2,8 @@
 
 import csv
 import importlib
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -11,7 +13,8 @@ from bandshare.families import NAMES
 from bandshare.studies import outputs
 from bandshare.studies.design import load_design
 from bandshare.studies.papers import reproducing
-from bandshare.studies.papers.evidence import Gain, together
+from bandshare.studies.papers.evidence import Gain, matches, together
+from bandshare.studies.running import Execution
 
 FIGURES = {
     "underlay": ["fig1", "fig2", "fig3", "fig4"],
@@ -99,6 +102,15 @@ def test_the_command_reports_what_its_runs_show(cli, shrink, tmp_path):
     )
 
 
+def test_a_run_lost_with_its_worker_is_made_again(shrink, tmp_path):
+    shrink("cooperative")
+    experiments = reproducing.Experiments("cooperative", tmp_path, Execution(workers=1), True, 1)
+    before = experiments.run("sizes").of("cga")
+    with closing(sqlite3.connect(tmp_path / "sizes" / "runs.sqlite")) as database, database:
+        database.execute("UPDATE runs SET status = 'failed', objective = NULL")
+    assert experiments.run("sizes").of("cga") == before
+
+
 def test_an_unknown_paper_is_refused_with_the_nearest(cli):
     outcome = cli("reproduce", "rely", "-o", "out")
     assert outcome.status == 2
@@ -109,6 +121,7 @@ def test_an_unknown_paper_is_refused_with_the_nearest(cli):
     ("first", "positive", "close", "reaches_a_fifth"),
     [
         ([130, 131, 129], "yes", "no", "yes"),
+        ([110, 121, 135], "not clear", "not clear", "not clear"),
         ([101, 101.1, 100.9], "yes", "yes", "no"),
         ([90, 91, 89], "no", "no", "no"),
         ([80, 140, 110], "not clear", "not clear", "not clear"),
@@ -117,7 +130,15 @@ def test_an_unknown_paper_is_refused_with_the_nearest(cli):
 )
 def test_a_verdict_needs_the_whole_interval(first, positive, close, reaches_a_fifth):
     gain = Gain.between(np.array(first, float), np.full(3, 100.0))
-    assert (gain.positive, gain.close, gain.reaches(0.2)) == (positive, close, reaches_a_fifth)
+    assert (gain.positive, gain.close, gain.within(0.2)) == (positive, close, reaches_a_fifth)
+
+
+@pytest.mark.parametrize(
+    ("first", "verdict"),
+    [([124, 125, 126], "yes"), ([115, 116, 114], "no"), ([130, 160, 190], "not clear")],
+)
+def test_a_published_gain_is_not_confirmed_by_a_wide_interval(first, verdict):
+    assert matches(np.array(first, float), np.full(3, 100.0), 0.25) == verdict
 
 
 def test_a_claim_holds_only_if_all_its_parts_do():

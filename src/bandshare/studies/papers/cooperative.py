@@ -68,7 +68,7 @@ def _claims(runs: Runs) -> list[Claim]:
                 f"{1 + loss.share:.1%} ± {loss.margin:.1%} ({mean(runs.of(cga)):.2f} of "
                 f"{mean(runs.of(brute)):.2f}); {_rate_share(runs, cga, brute, sizes):.1%} of its "
                 "geometric-mean rate",
-                loss.reaches(0.92 - 1),
+                loss.within(0.92 - 1),
             )
         )
     published = "brute-force, published split"

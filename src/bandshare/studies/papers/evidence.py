@@ -133,8 +133,8 @@ class Gain(NamedTuple):
         pair.add(first, second)
         if pair.relative is None:
             return cls(np.nan, np.inf)
-        margin = pair.difference.margin
-        return cls(pair.relative, np.inf if margin is None else margin / abs(mean(second)))
+        margin, base = pair.difference.margin, pair.second.mean
+        return cls(pair.relative, margin / abs(base) if margin is not None and base else np.inf)
 
     def __str__(self) -> str:
         if np.isnan(self.share):
@@ -148,9 +148,6 @@ class Gain(NamedTuple):
         outside = self.share + self.margin <= low or self.share - self.margin >= high
         return "no" if outside else "not clear"
 
-    def reaches(self, figure: float) -> Holds:
-        return "yes" if self.share >= figure else self.within(figure)
-
     @property
     def positive(self) -> Holds:
         return self.within(0)
@@ -158,6 +155,12 @@ class Gain(NamedTuple):
     @property
     def close(self) -> Holds:
         return self.within(-CLOSE, CLOSE)
+
+
+def matches(first: Floats, second: Floats, gain: float) -> Holds:
+    """Whether the first leads by about this share. A wide interval covers it, but shows nothing."""
+    excess = Gain.between(first, (1 + gain) * second)
+    return "no" if abs(excess.share) > excess.margin and excess.close != "yes" else excess.close
 
 
 def together(parts: Iterable[Holds | bool]) -> Holds:

@@ -15,6 +15,7 @@ from bandshare.studies.papers.evidence import (
     Gain,
     Runs,
     estimate,
+    matches,
     mean,
     together,
 )
@@ -69,11 +70,12 @@ def _gains(power: Runs) -> list[Claim]:
     for size, published in _PUBLISHED_GAINS.items():
         where = {"subcarriers": size, "power_db": _TOP_POWER}
         gain, most = (_gain(power, solver, "amendment", **where) for solver in ("hga-kkt", "auto"))
+        rates = power.of("hga-kkt", **where), power.of("amendment", **where)
         claims.append(
             Claim(
                 f"hga-kkt beats amendment by {published:.1%} at 20 dB and {size} subcarriers",
                 f"{gain}; auto beats it by {most}",
-                together([gain.positive, abs(gain.share - published) <= gain.margin]),
+                together([gain.positive, matches(*rates, published)]),
             )
         )
     return claims

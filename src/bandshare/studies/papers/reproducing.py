@@ -50,7 +50,8 @@ class Experiments:
         self.paper, self.folder, self.quick = family(paper).name, folder, quick
         self.notes: list[str] = []
         self.sizes: list[tuple[str, int, int, int, int]] = []
-        self._execution, self._watch = execution, watch
+        # The shipped solvers fail only by accident, such as a killed worker.
+        self._execution, self._watch = execution.replace(retry_failed=True), watch
         asked = {"draws": draws, "repeats": repeats}
         self._asked = {key: value for key, value in asked.items() if value is not None}
         self._module = importlib.import_module(f"bandshare.studies.papers.{paper}")
@@ -65,7 +66,7 @@ class Experiments:
         if not all(cell.answered for at in summary.points for cell in at.cells.values()):
             raise SolverError(
                 f"{folder}: a solver has no answer at some point. {' '.join(result.notes)} "
-                "Remove that folder to run it again"
+                "The same command tries failed runs again"
             )
         self.notes += [f"{name}: {note}" for note in result.notes]
         study = design.study
@@ -93,6 +94,7 @@ class Experiments:
         files[self.folder / "report.html"] = page(
             f"The {self.paper} paper, reproduced",
             f"{family(self.paper).paper}. Margins and error bars are 95% confidence intervals; "
+            "a percentage is a paired difference over the baseline's mean; "
             f"“close” is read as within {CLOSE:.0%}.",
             facts={
                 f"Claims: {verdict}": str(sum(claim.holds == verdict for claim in findings.claims))
