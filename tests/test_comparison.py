@@ -102,3 +102,22 @@ def test_bad_options_are_refused_before_anything_runs(cli, problem, words, messa
     assert outcome.status == 2
     assert message in outcome.err
     assert "Running" not in outcome.err
+
+
+def test_the_curve_of_evaluations_ends_at_the_answer_of_phase_two():
+    problem = bandshare.generate("spectrum", seed=1, power_control=True)
+    comparison = bandshare.compare(problem, ["ga"], seed=1)
+    result = comparison.results["ga"]
+    (curve,) = comparison.figures()["Convergence in evaluations"].axes[0].lines
+    assert curve.get_ydata()[-1] == result.objective > result.details["phase_one_objective"]
+
+
+@pytest.mark.parametrize("options", [("-o", "s.json"), ("-o", "both", "--report", "./both")])
+def test_the_command_writes_over_neither_its_scenario_nor_its_results(
+    cli, problem, tmp_path, options
+):
+    bandshare.save(problem, tmp_path / "s.json")
+    before = (tmp_path / "s.json").read_bytes()
+    outcome = cli("compare", "s.json", "--solver", "csgc", *options)
+    assert (outcome.status, "would replace" in outcome.err) == (2, True)
+    assert (tmp_path / "s.json").read_bytes() == before

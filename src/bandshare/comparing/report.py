@@ -94,7 +94,8 @@ def _evaluations_figure(comparison: "Comparison") -> "Figure | None":
             for step in result.history
             if step.evaluations and step.objective is not None
         ]
-        if len(steps) > 1:
+        if len(steps) > 1 and result.objective is not None:
+            steps.append((steps[-1][0], result.objective))  # Phase II costs no evaluations
             colour = COLOURS[place % len(COLOURS)]
             axes.step(*zip(*steps, strict=True), where="post", label=label, color=colour)
     if not axes.lines:
