@@ -61,6 +61,18 @@ def test_crgr_removes_the_link_furthest_under_its_floor_and_solves_again():
     assert result.details["convex_solves"] == 2
 
 
+def test_crgr_lets_a_link_spend_on_other_channels_what_a_removal_frees():
+    problem = tiny(gain=np.ones((3, 1, 1)), noise=np.ones((3, 1)), budget=[24], min_sinr=[10])
+    assert bandshare.solve(problem, "crgr").objective == pytest.approx(2 * np.log2(13))
+
+
+def test_a_ga_that_meets_no_feasible_member_says_so_and_cuts_its_best_to_fit():
+    problem = bandshare.generate("underlay", seed=1, links=20, channels=8)
+    result = bandshare.solve(problem, Ga(generations=5), seed=1)
+    assert not result.details["found_feasible"]
+    assert result.objective > 0
+
+
 def test_the_ga_comes_close_to_the_optimum_on_the_papers_size():
     problems = [bandshare.generate("underlay", seed=seed) for seed in range(4)]
     ga, best = (

@@ -39,10 +39,12 @@ class Crgr(Solver[UnderlayProblem]):
             short, faint = on & (sinr * FULL < network.floor), on & (level < self.near_zero)
             if not (short | faint).any() or run.should_stop():
                 break
-            # Channels meet only in the budgets, so each loses its worst link in the same round.
-            reach = np.divide(sinr, network.floor, out=np.ones(on.shape), where=short)
-            crowded = np.flatnonzero(short.any(1))
-            on[crowded, reach[crowded].argmin(1)] = False
+            reach = np.divide(sinr, network.floor, out=np.full(on.shape, np.inf), where=short)
+            # A removal helps the rest of its channel, and frees budget for its link's other ones.
+            while reach.min() < np.inf:
+                channel, link = np.unravel_index(reach.argmin(), reach.shape)
+                on[channel, link] = False
+                reach[channel] = reach[:, link] = np.inf
             on &= ~faint
         level *= ~short
         run.report(objective=value_of(network, level) * scaled.unit, evaluations=solves)

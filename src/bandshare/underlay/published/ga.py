@@ -7,6 +7,7 @@ from bandshare.core.evolution import Genes, Population, StopRule, evolve, tourna
 from bandshare.core.model import Count, Probability
 from bandshare.core.problem import Allocation
 from bandshare.core.run import Run
+from bandshare.underlay.network import FULL, loads, scale, sinr_of
 from bandshare.underlay.problem import UnderlayProblem
 from bandshare.underlay.published.genes import Breeder, GeneticSolver
 
@@ -48,4 +49,13 @@ class Ga(GeneticSolver):
         run.details.update(
             generations=found.generations, evaluations=found.evaluations, found_feasible=feasible
         )
-        return {"power": breeder.power(found.best[0]) * feasible}
+        power = breeder.power(found.best[0])
+        return {"power": power} if feasible else _cut_to_fit(problem, power)
+
+
+def _cut_to_fit(problem: UnderlayProblem, power: Floats) -> Allocation:
+    """Scale the powers down to the limits, then switch off the links under their floors."""
+    scaled = scale(problem)
+    network, level = scaled.network, np.minimum(scaled.level(power), 1)
+    level /= max(loads(network, level).max(), 1.0)
+    return scaled.allocation(level * (sinr_of(network, level) * FULL >= network.floor))

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from bandshare.core import limits
 from bandshare.core.arrays import Floats
+from bandshare.core.jit import lean_kernel
 from bandshare.core.model import Probability
 from bandshare.core.solver import Solver
 from bandshare.underlay.network import FULL
@@ -61,7 +62,7 @@ class Breeder:
         channels, links = problem.shape
         received = problem.gain * problem.budget / problem.noise[:, :, None]
         self._snr = np.einsum("kii->ki", received).copy()
-        self._emitted = (received * (1 - np.eye(links))).transpose(0, 2, 1)
+        self._emitted = (received * (1 - np.eye(links))).transpose(0, 2, 1).copy()
         self._weight = np.ones(links) if problem.weight is None else problem.weight
         self._mutation = 1 / (channels * links) if settings.mutation is None else settings.mutation
 
@@ -90,7 +91,9 @@ class Breeder:
         return self._mutate(self._cross(parents[::2], parents[1::2]))
 
     def _heard(self, genes: Floats) -> Floats:
-        return 1 + (np.maximum(genes, 0).transpose(1, 0, 2) @ self._emitted).transpose(1, 0, 2)
+        interference = np.zeros(genes.shape)
+        _add_interference(self._emitted, genes, interference)
+        return 1 + interference
 
     def _cross(self, first: Floats, second: Floats) -> Floats:
         """Simulated binary crossover, on each gene of a crossed pair with chance ½."""
@@ -138,6 +141,19 @@ class Breeder:
         else:
             new = ways[self._settings.switch_on]
         return np.where(new > 0, new, at_random)
+
+
+@lean_kernel
+def _add_interference(emitted: Floats, genes: Floats, interference: Floats) -> None:
+    """A matrix product, for which BLAS's threads are many times slower on a busy machine."""
+    members, channels, links = genes.shape
+    for channel in range(channels):
+        for member in range(members):
+            for sender in range(links):
+                gene = genes[member, channel, sender]
+                if gene > 0:
+                    for link in range(links):
+                        interference[member, channel, link] += gene * emitted[channel, sender, link]
 
 
 def _overrun(value: Floats, limit: Floats | float) -> Floats:
