@@ -44,7 +44,8 @@ def pareto(
     Args:
         problem: An underlay problem.
         solver: `auto`, `nsga2`, or any other solver, which is run once for each point.
-        points: The most points: by default 200 for `auto`, the population for `nsga2`, else 20.
+        points: The most points: by default 200 for `auto`, else 20. For `nsga2` it is the
+            population.
         time_limit: Seconds. `auto` uses them to improve each point until it has proved it.
         seed: Fixes the front if there is no time limit. Drawn at random if None.
         progress: Called as the highest rate rises.
@@ -58,9 +59,11 @@ def pareto(
         raise InputError(f"a rate-power front needs an underlay problem, not a {kind}")
     options = _FrontOptions(seed=seed, time_limit=time_limit, points=points)
     method, seed = as_solver("underlay", solver), options.chosen_seed()
-    if isinstance(method, Nsga2) and options.points:
-        method = method.replace(population=options.points)
-    count = options.points or (200 if isinstance(method, Auto | Nsga2) else 20)
+    if isinstance(method, Nsga2):
+        count = options.points or method.population
+        method = method.replace(population=count)
+    else:
+        count = options.points or (200 if isinstance(method, Auto) else 20)
     cells = count * problem.noise.size
     limits.require_within("points × channels × links", cells, limits.ARRAY_CELLS, "ask for fewer")
     run = Run(problem, seed=seed, time_limit=options.time_limit, progress=progress)

@@ -10,8 +10,8 @@ import pytest
 
 import bandshare
 from bandshare import InputError, SolverError
-from bandshare.underlay import Front, Nsga2
-from tests.underlay.reference import tiny
+from bandshare.underlay import Auto, Front, Nsga2
+from tests.underlay.reference import random_problem, tiny
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +55,20 @@ def test_points_in_a_non_convex_stretch_are_kept_and_proved_under_a_time_limit()
         optimum = used * math.log2(1 + 10 * point.total_power / used)
         assert [point.objective, point.bound] == pytest.approx([optimum] * 2, rel=2e-4)
     assert any(1.2 < point.total_power < 1.9 for point in front.points)
+
+
+@pytest.mark.parametrize("seed", [238, 474])
+def test_a_proved_front_ends_at_the_optimum_even_if_that_needs_more_power_than_first_found(seed):
+    problem = random_problem(seed, 2, 4)
+    front = bandshare.pareto(problem, Auto(effort=1e-9), points=2, time_limit=60, seed=1)
+    assert front.stop_reason == "proof"
+    best = bandshare.solve(problem, seed=1).objective
+    assert front.points[-1].objective == pytest.approx(best, rel=2e-4)
+
+
+def test_nsga2_keeps_as_many_points_as_its_population_holds(problem):
+    front = bandshare.pareto(problem, Nsga2(population=500, evaluations=50_000), seed=1)
+    assert 200 < len(front.points) <= 500
 
 
 def test_a_seed_fixes_the_front_and_the_scenarios_total_power_holds(problem):
@@ -116,6 +130,30 @@ def test_picking_by_knee_rate_and_power(steps):
     assert [point.total_power for point in picked] == [1, 2, 2, 2]
     with pytest.raises(InputError, match="at most 8"):
         steps.with_rate(9)
+
+
+def test_the_highest_rate_that_a_refusal_offers_can_be_had(steps):
+    point = steps.points[-1].replace(objective=7.9999999999)
+    front = steps.replace(points=[*steps.points[:-1], point])
+    with pytest.raises(InputError) as refusal:
+        front.with_rate(8)
+    assert front.with_rate(float(str(refusal.value).split()[-1])) == point
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"total_power": 1}, r"front.json: points\[2\] must have a higher"),
+        ({"objective": 5}, r"front.json: points\[2\] must have a higher"),
+        ({"allocation": {}}, r"front.json: points\[2\].allocation: 'power' is missing"),
+    ],
+)
+def test_a_damaged_front_file_is_refused(steps, tmp_path, change, message):
+    content = steps.to_dict()
+    content["points"][2] |= change
+    (tmp_path / "front.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match=message):
+        bandshare.load_front(tmp_path / "front.json")
 
 
 def test_a_front_survives_json_and_csv(front, tmp_path):

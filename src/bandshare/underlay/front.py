@@ -3,18 +3,20 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from decimal import ROUND_DOWN, Context
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from bandshare.core.errors import InputError, SolverError
+from bandshare.core.errors import InputError, SolverError, located
 from bandshare.core.model import Model
 from bandshare.core.problem import Allocation
 from bandshare.core.result import StopReason
 from bandshare.core.run import plain
 from bandshare.core.version import FORMAT, __version__
-from bandshare.underlay.problem import UnderlayProblem
+from bandshare.underlay.problem import UnderlayAllocation, UnderlayProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +49,19 @@ class Front(Model):
     """The most that the scenario lets all links spend together."""
     points: tuple[Point, ...] = Field(min_length=1, repr=False)
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for number, point in enumerate(self.points):
+            with located(f"points[{number}].allocation"):
+                UnderlayAllocation.from_dict(point.allocation)
+        for number, (before, point) in enumerate(pairwise(self.points), 1):
+            if point.total_power <= before.total_power or point.objective <= before.objective:
+                raise InputError(
+                    f"points[{number}] must have a higher total_power and objective than the "
+                    "point before it; sort the points, and remove those that another beats"
+                )
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         """The front file's content."""
         return self.model_dump(mode="json")
@@ -72,8 +87,8 @@ class Front(Model):
         for point in self.points:
             if point.objective >= at_least:
                 return point
-        highest = self.points[-1].objective
-        raise InputError(f"no point has a rate of {at_least:g}; ask for at most {highest:.9g}")
+        highest = Context(9, ROUND_DOWN).create_decimal(self.points[-1].objective)
+        raise InputError(f"no point has a rate of {at_least:.9g}; ask for at most {highest:g}")
 
     def within_power(self, at_most: float) -> Point:
         """The point of highest objective whose total power is at most this."""

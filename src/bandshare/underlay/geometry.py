@@ -19,9 +19,11 @@ _NEAREST_M = 1.0  # the model has no near field
 Points = Annotated[Floats, Array(2)]
 
 
-def _require_points(name: str, points: Floats, count: int) -> None:
+def _require_points(
+    name: str, points: Floats, count: int, meaning: str = "[x, y] for each"
+) -> None:
     if count or points.size:
-        require_shape(name, points, (count, 2), "[x, y] for each")
+        require_shape(name, points, (count, 2), meaning)
 
 
 class Layout(Model):
@@ -34,7 +36,8 @@ class Layout(Model):
 
     def require_counts(self, links: int, primaries: int) -> None:
         for name, points in self:
-            _require_points(f"layout.{name}", points, primaries if "primary" in name else links)
+            count = primaries if "primary" in name else links
+            _require_points(f"layout.{name}", points, count, "[x, y] for each; or remove layout")
 
 
 class PlacedPrimary(Model):

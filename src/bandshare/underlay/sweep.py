@@ -77,6 +77,7 @@ class Sweep:
             for source, sample in pairwise(samples):
                 if sample.limit > 0 and _differ(source, sample) and not self._is_spent():
                     self._take(sample, self._search(sample.limit, [source]))
+        top.limit = np.inf  # a higher rate may need more power than the best so far
         work = 5e7
         while run.time_limit is not None and not all(each.proved for each in self.samples):
             for sample in self.samples[::-1]:
