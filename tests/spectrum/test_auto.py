@@ -82,6 +82,27 @@ def test_search_and_relaxation_alone_bracket_the_proved_optimum(monkeypatch, uti
     )
 
 
+@pytest.mark.parametrize(("guard_mhz", "most"), [(0, 8), (10, 4), (20, 3)])
+def test_the_fair_bound_knows_how_many_of_a_crowd_can_be_served(monkeypatch, guard_mhz, most):
+    monkeypatch.setattr(prover, "SMALL", 0)
+    monkeypatch.setattr("bandshare.spectrum.auto._BASE_SECONDS", 0.3)
+    result = bandshare.solve(town(14, 0.001, utility="fair", guard_mhz=guard_mhz), seed=1)
+    assert sum(map(bool, result.allocation["channels"])) == most
+    assert result.gap < 0.1  # one more user would be worth a factor of 5
+
+
+@pytest.mark.parametrize("utility", ["sum", "fair"])
+def test_blocks_under_a_guard_leave_every_pin_in_place(utility):
+    free = town(150, 0.012, contiguous=True, guard_mhz=10)
+    earlier = bandshare.solve(free, seed=1, target_gap=0.5).allocation["channels"]
+    sites = [site for site, own in enumerate(earlier) if own][::3]
+    channels = [earlier[site][-1] for site in sites]
+    problem = free.replace(utility=utility, pinned={"site": sites, "channel": channels})
+    held = bandshare.solve(problem, seed=2, time_limit=0.3).allocation["channels"]
+    assert len(sites) > 10
+    assert all(channel in held[site] for site, channel in zip(sites, channels, strict=True))
+
+
 def test_the_min_bound_of_a_large_network_comes_from_its_crowded_spot():
     """Chains can have 3 of the 8 channels each, but three sites together only 2."""
     latitude = np.append(np.arange(300) * 0.002, 0.3001)

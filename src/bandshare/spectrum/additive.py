@@ -10,15 +10,16 @@ from bandshare.spectrum.bounds.prover import Prover
 from bandshare.spectrum.layout import Layout
 from bandshare.spectrum.ledger import Ledger
 from bandshare.spectrum.network import best_totals, select, totals_of
-from bandshare.spectrum.search.annealing import COLD, HOT, WARM, Annealer
+from bandshare.spectrum.search.annealing import Annealer
 from bandshare.spectrum.search.budget import Budget
 from bandshare.spectrum.search.covering import Coverer
+from bandshare.spectrum.search.serving import Server
 
 _FIRST_SWEEPS = 16
 _GROWTH = 3
 _PROOF_SHARE = 0.35
 _COVER_SHARE = 0.4
-_WARM_SHARE = 0.75
+_SERVE_SHARE = 0.4
 _MOST_COVERED = 8  # components in one round
 
 
@@ -30,6 +31,7 @@ class AdditiveSearch:
         self.annealer = Annealer(layout.network, run, pool)
         self._layout, self._run, self._pool = layout, run, pool
         self._prover = Prover(layout, self.ledger, run.rng.spawn(1)[0])
+        self._server = Server(layout, run, pool) if layout.network.floor else None
         self._sweeps = _FIRST_SWEEPS
         self._idle_rounds = np.zeros(len(self.ledger.sizes), int)
 
@@ -69,23 +71,27 @@ class AdditiveSearch:
         before, restart = ledger.value.copy(), self._sweeps >= longest
         if self._sweeps > _FIRST_SWEEPS:
             self._cover(np.flatnonzero(lively), part.part(part.seconds * _COVER_SHARE))
+        held = self._serve(lively, part.part(part.left * _SERVE_SHARE))
         if not part.halted():
-            self._anneal(users, part, restart)
+            self._anneal(held, users, part, restart)
         self._idle_rounds = np.where(ledger.value > before, 0, self._idle_rounds + lively)
         self._sweeps = min(self._sweeps * _GROWTH, longest)
 
-    def _anneal(self, users: Ints, budget: Budget, restart: bool) -> None:
-        """Set the pattern among the guide's grants, if there is one, and refine it among all."""
-        ledger, cool = self.ledger, self.annealer.cool
-        first = budget.part(budget.left * _WARM_SHARE)
-        among = self._prover.guide
-        if restart and self._run.rng.random() < 0.3:
-            among = None
+    def _serve(self, lively: Bools, budget: Budget) -> Bools:
+        """Where to start the annealing: the best so far, unless more users can be served."""
+        held = self.ledger.held
+        if self._server and budget.lasts():
+            hopeful = lively & self._server.hopeful(held, self.ledger.gaps)
+            if hopeful.any():
+                held = self._server.serve(held, hopeful, budget, self._prover.guide)
+                self.ledger.offer(held)
+        return held
+
+    def _anneal(self, held: Bools, users: Ints, budget: Budget, restart: bool) -> None:
+        among = None if restart and self._run.rng.random() < 0.3 else self._prover.guide
         vary = restart and among is None
-        held = cool(ledger.held, users, first, span=(HOT, WARM), among=among, vary=vary)
-        ledger.offer(held)
-        if not budget.halted():
-            ledger.offer(cool(held, users, budget.part(budget.left), span=(WARM, COLD)))
+        for found in self.annealer.set_and_refine(held, users, budget, among=among, vary=vary):
+            self.ledger.offer(found)
 
     def _cover(self, components: Ints, budget: Budget) -> None:
         """Where the bound allows nearly everyone to be satisfied, aim at just that."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bandshare.core.arrays import Bools, Floats, Ints
-from bandshare.spectrum.bounds.cliques import Cliques, channel_graph, covering_cliques
+from bandshare.spectrum.bounds.cliques import Cliques, always_graph, channel_graph, covering_cliques
 from bandshare.spectrum.bounds.formulation import Formulation, equal_channels
+from bandshare.spectrum.bounds.guards import guard_limits
 from bandshare.spectrum.bounds.independent_sets import maximal_sets
 from bandshare.spectrum.network import Network, has_order, link_owners
 from bandshare.spectrum.search.budget import Budget
@@ -76,6 +77,17 @@ class ExactModel(Formulation):
             program.put(rows[:, None], np.column_stack([before, begins]), -1.0)
             program.put(program.add_rows(np.ones(len(self.column)))[user], begins)
 
+    def add_guard_limits(self, rng: np.random.Generator, budget: Budget) -> None:
+        """These follow from the other rows, but HiGHS would take very long to see it."""
+        limits = guard_limits(self.network, count_served=bool((self.served_column >= 0).any()))
+        if not limits:
+            return
+        cliques = covering_cliques(always_graph(self.network), rng, budget)
+        for limit in limits:
+            rows = self.program.add_rows(limit.room(cliques.sizes))[cliques.owners]
+            self.program.put(rows[:, None], self.column[cliques.members], limit.per_channel)
+            self.program.put(rows, self.served_column[cliques.members], limit.per_user)
+
     def held(self, solution: Floats) -> Bools:
         counts = np.rint(self.counts(solution)).astype(int)
         held = np.zeros(self.network.reward.shape, bool)
@@ -90,6 +102,7 @@ class ExactModel(Formulation):
     def start_from(self, held: Bools) -> Floats:
         """The columns' values for an allocation; NaN where HiGHS is left to work them out."""
         start = np.where(self.program.whole, 0.0, np.nan)
+        start[self.served_column[held.any(1) & (self.served_column >= 0)]] = 1
         for i, group in enumerate(self.groups):
             users = self.column[:, i] >= 0
             start[self.column[users, i]] = held[:, group].sum(1)[users]

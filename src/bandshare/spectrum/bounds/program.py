@@ -29,9 +29,9 @@ class Program:
         return np.arange(before, len(self.room))
 
     def put(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike = 1.0) -> None:
-        """Add coefficients, broadcast together. A row or column of -1 is skipped."""
+        """Add coefficients, broadcast together. Zeros, and a row or column of -1, are skipped."""
         row, column, factor = np.broadcast_arrays(rows, columns, factors)
-        real = (row >= 0) & (column >= 0)
+        real = (row >= 0) & (column >= 0) & (factor != 0)
         self._entries.append((row[real], column[real], factor[real]))
 
     def matrix(self) -> csr_array:

@@ -35,9 +35,10 @@ def best_value(
     """
     try:
         model = ExactModel(network, rng, budget)
+        model.maximise_values()
+        model.add_guard_limits(rng, budget)
     except OutOfTime:
         return Finding(start, math.inf)
-    model.maximise_values()
     best, bound = start, math.inf
     value = -math.inf if start is None else values(network, totals_of(network, start)).sum()
     while budget.lasts():
@@ -54,8 +55,7 @@ def best_value(
         earned = values(network, totals)
         if earned.sum() > value:
             best, value = held, earned.sum()
-        claimed = np.append(outcome.solution, 0.0)[model.value_column] * network.weight
-        overstated = claimed > earned + tolerance / (4 * len(totals))
+        overstated = model.claimed(outcome.solution) > earned + tolerance / (4 * len(totals))
         if bound - value <= tolerance or not outcome.finished or not overstated.any():
             break
         model.add_tangents(overstated & (totals > 0), totals)

@@ -78,10 +78,12 @@ class Prover:
         users, alone = layout.users_of(component), ledger.open.sum() == 1
         nodes = _FIRST_NODES * 10 ** int(self._attempts[component])
         self._attempts[component] += 1
+        if budget.timed and not alone:  # counted effort is not split: a part would forgive overruns
+            budget = budget.part(budget.left / min(len(candidates), 4))
         finding = best_value(
             select(layout.network, users),
             self._rng,
-            budget if alone else budget.part(budget.left / min(len(candidates), 4)),
+            budget,
             ledger.tolerance[component],
             ledger.held_by(users),
             None if alone and budget.timed else nodes,

@@ -7,6 +7,7 @@ from bandshare.core.arrays import Bools, Floats, Ints
 from bandshare.spectrum.bounds.cliques import Cliques, always_graph, channel_graph, heavy_cliques
 from bandshare.spectrum.bounds.first_order import PriceSearch
 from bandshare.spectrum.bounds.formulation import Formulation, equal_channels
+from bandshare.spectrum.bounds.guards import GuardLimit, guard_limits
 from bandshare.spectrum.network import Network
 from bandshare.spectrum.search.budget import Budget
 
@@ -25,7 +26,7 @@ class Relaxation:
         form.maximise_values()
         self._components = int(component[-1]) + 1
         self._column_component = np.zeros(len(form.program.gain), np.int64)
-        for columns in (*form.column.T, form.value_column):
+        for columns in (*form.column.T, form.served_column, form.surplus_column):
             self._column_component[columns[columns >= 0]] = component[columns >= 0]
         self._matrix, self._room = form.program.matrix(), form.program.room
         self._fixed_rows = len(self._room)
@@ -33,6 +34,7 @@ class Relaxation:
         self._search = PriceSearch(form.program)
         self._counts = form.most.astype(float)
         self._steps = _FIRST_STEPS
+        self._guard_limits = guard_limits(network, count_served=bool(network.floor))
 
     def tighten(self, budget: Budget) -> Floats:
         """One round of new rows and better prices; a bound on each component's wanted users."""
@@ -43,9 +45,7 @@ class Relaxation:
         )
         self._steps = min(int(self._steps * 1.15), _MOST_STEPS)
         self._counts = self._form.counts(self._search.solution)
-        by_row, by_column = self._search.bound_terms(
-            self._matrix, self._room, self._fitted_prices()
-        )
+        by_row, by_column = self._search.bound_terms(self._matrix, self._room, self._prices)
         row_component = self._column_component[self._matrix.indices[self._matrix.indptr[:-1]]]
         bounds = np.bincount(row_component, by_row, self._components)
         return (bounds + np.bincount(self._column_component, by_column, self._components)) * (
@@ -59,18 +59,6 @@ class Relaxation:
         for group, column in zip(self._form.groups, (self._counts > enough).T, strict=True):
             used[:, group] = column[:, None]
         return used | ~self._wanted[:, None]
-
-    def _fitted_prices(self) -> Floats:
-        """Scale the prices on each logarithm to its weight: a small miss there costs much."""
-        columns = self._form.value_column[self._form.value_column >= 0]
-        if not len(columns):
-            return self._prices
-        on_values = self._matrix[:, columns]
-        paid = on_values.T @ self._prices
-        scale = np.divide(
-            self._form.program.gain[columns], paid, np.ones(len(paid)), where=paid > 0
-        )
-        return self._prices * np.where(np.diff(on_values.indptr) > 0, on_values @ scale, 1.0)
 
     def _drop_idle_rows(self) -> None:
         keep = (self._prices > 0) | (self._matrix @ self._search.solution > 0.85 * self._room)
@@ -87,8 +75,7 @@ class Relaxation:
             )
             room = np.full(len(found.sizes), float(len(group)))
             blocks.append((self._rows(found, form.column[:, [i]]), room))
-        if self._network.guard_waste.any():
-            blocks.append(self._guard_rows(budget))
+        blocks += [self._guard_rows(limit, budget) for limit in self._guard_limits]
         matrix = vstack([rows for rows, _ in blocks], format="csr")
         room = np.concatenate([room for _, room in blocks])
         # Until the prices settle, a row that is there already can be found broken again.
@@ -98,17 +85,16 @@ class Relaxation:
         self._matrix, self._room = matrix[keep], room[keep]
         self._prices = np.pad(self._prices, (0, len(self._room) - len(self._prices)))
 
-    def _guard_rows(self, budget: Budget) -> tuple[csr_array, Floats]:
-        """Users who always overlap share the band, less a guard between each and the next."""
-        network, held = self._network, self._counts.sum(1)
-        channels, limit = len(network.guard_waste), network.limit.max()
-        by_users = np.minimum(np.arange(1, channels + 1) * limit, channels - network.guard_waste)
-        room = np.maximum.accumulate(by_users).astype(float)
-        graph = always_graph(network, self._wanted)
-        found = heavy_cliques(graph, held, room[1], self._rng, budget)
-        room = room[np.minimum(found.sizes, channels) - 1]
-        broken = found.sum(held) > room * _BROKEN
-        return self._rows(found.where(broken), self._form.column), room[broken]
+    def _guard_rows(self, limit: GuardLimit, budget: Budget) -> tuple[csr_array, Floats]:
+        form, held = self._form, self._counts.sum(1)
+        use = limit.per_channel * held + limit.per_user * np.minimum(held, 1)
+        graph = always_graph(self._network, self._wanted)
+        least = limit.rooms[-1] if limit.per_user else limit.room(np.array(2))
+        found = heavy_cliques(graph, use, float(least), self._rng, budget)
+        found = found.where(found.sum(use) > limit.room(found.sizes) * _BROKEN)
+        rows = limit.per_channel * self._rows(found, form.column)
+        rows += limit.per_user * self._rows(found, form.served_column[:, None])
+        return rows, limit.room(found.sizes)
 
     def _rows(self, cliques: Cliques, column: Ints) -> csr_array:
         rows, columns = np.broadcast_arrays(cliques.owners[:, None], column[cliques.members])

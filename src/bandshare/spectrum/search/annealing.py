@@ -1,5 +1,6 @@
 """Simulated annealing on all cores, by cutting the network into regions that share no link."""
 
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,6 +18,7 @@ from bandshare.spectrum.search.state import Region, State, enter, last_neighbour
 
 # Temperatures, as shares of what a channel is worth to the user. Below WARM the pattern is set.
 HOT, WARM, COLD = 0.12, 0.05, 0.035
+_WARM_SHARE = 0.75
 _STAGES = 48  # the fewest temperatures, and so changes of region, in one cooling
 _QUENCH_SWEEPS = 3
 _TASK_SECONDS = 0.02
@@ -62,6 +64,16 @@ class Annealer:
 
     def sweep_seconds(self, users: Ints) -> float:
         return float(self._visit_seconds[users].sum()) * self._slowness
+
+    def set_and_refine(
+        self, held: Bools, users: Ints, budget: Budget, *, among: Bools | None, vary: bool = False
+    ) -> Iterator[Bools]:
+        """A cooling that sets the pattern among some grants, then one that refines it among all."""
+        first = budget.part(budget.left * _WARM_SHARE)
+        held = self.cool(held, users, first, span=(HOT, WARM), among=among, vary=vary)
+        yield held
+        if not budget.halted():
+            yield self.cool(held, users, budget.part(budget.left), span=(WARM, COLD))
 
     def cool(
         self,
