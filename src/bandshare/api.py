@@ -16,7 +16,7 @@ from bandshare.families import family
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SolverLike = str | Solver[Any] | Callable[..., Allocation | None]
+SolverLike = str | Solver[Any] | Callable[..., Allocation | Result | None]
 
 
 def solve(
@@ -35,7 +35,7 @@ def solve(
     Args:
         problem: From `load`, from `generate`, or built from arrays.
         solver: A name, a configured solver, or your own `function(problem)` or
-            `function(problem, run)` that returns an allocation.
+            `function(problem, run)` that returns an allocation, or a result that holds one.
         time_limit: Seconds. Without one the effort is counted, so the seed fixes the answer.
         seed: Drawn at random if None, and recorded in the result.
         target_gap: Stop once the proved gap is this small.

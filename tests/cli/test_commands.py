@@ -73,3 +73,17 @@ def test_help_and_version_load_nothing_heavy():
     )
     lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
     assert lines[-2:] == [f"bandshare {bandshare.__version__}", "set()"]
+
+
+@pytest.mark.parametrize("outputs", [("-o", "./s.json"), ("-o", "r", "--report", "r")])
+def test_an_output_replaces_neither_the_scenario_nor_another_output(cli, scenario, outputs):
+    before = Path(scenario).read_text()
+    outcome = cli("solve", scenario, *outputs)
+    assert (outcome.status, "would replace" in outcome.err) == (2, True)
+    assert Path(scenario).read_text() == before
+
+
+def test_check_tells_a_front_from_a_result(cli, scenario):
+    Path("front.json").write_text('{"points": []}')
+    outcome = cli("check", scenario, "front.json")
+    assert (outcome.status, "pareto --pick" in outcome.err) == (2, True)

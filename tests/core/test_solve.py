@@ -122,3 +122,11 @@ def test_a_long_history_is_thinned_but_keeps_its_ends():
 def test_misuse_is_named(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_an_own_solver_may_return_a_result_but_its_bound_is_not_trusted():
+    def on_other_rewards(problem):
+        return bandshare.solve(problem.replace(reward=[[1, 0], [0, 1]]))
+
+    result = bandshare.solve(PROBLEM, on_other_rewards)
+    assert (result.allocation, result.objective, result.bound) == (SECOND, 4, None)

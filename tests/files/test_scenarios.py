@@ -36,7 +36,7 @@ def test_any_unicode_encoding_and_windows_line_ends_open(tmp_path, encoding):
         ({"max_range": -4}, "max_range: must be greater than 0, not -4"),
         ({"min_range": 5}, "min_range 5 is above max_range"),
         ({"secondaries": [[0, 0], [float("nan"), 0]]}, r"secondaries\[1\]\[0\] is nan"),
-        ({"secondaries": [[0, 0], [1]]}, r"secondaries\[1\] has 1 entries, but must have 2"),
+        ({"secondaries": [[0, 0], [1]]}, r"secondaries\[1\] has 1 entries, but \[0\] has 2"),
         (
             {"secondaries": [[0, 0], [1, "x"]]},
             r"secondaries\[1\]\[1\] is 'x', but must be a number",

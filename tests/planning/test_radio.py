@@ -87,3 +87,11 @@ def test_a_model_outside_its_range_warns(at):
 def test_missing_radio_parameters_are_named(at, radio, message):
     with pytest.raises(InputError, match=message):
         bandshare.plan([at(0)], radio=Radio(**radio))
+
+
+@pytest.mark.parametrize(("header", "eirp"), [("ERP (dBm)", 32.15), ("EIRP Superpower dBm", 30)])
+def test_only_a_column_of_erp_gains_the_dipoles_decibels(at, tmp_path, header, eirp):
+    (tmp_path / "sites.csv").write_text(f"lat,lon,{header}\n50,10,30\n")
+    sites = bandshare.TableFile(tmp_path / "sites.csv", columns={"eirp": header})
+    plan = bandshare.plan(sites, radio=Radio(model="log-distance"))
+    assert plan.rows()[0]["eirp_dbm"] == pytest.approx(eirp)

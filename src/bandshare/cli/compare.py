@@ -1,7 +1,6 @@
 """`bandshare compare`."""
 
 import json
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,14 +51,9 @@ def compare(
 ) -> None:
     """Run every solver that fits a scenario, and set them side by side."""
     from bandshare.comparing.report import comparison_page
-    from bandshare.files.writing import json_text, require_writable, write_file
+    from bandshare.files.writing import json_text, require_outputs, write_file
 
-    taken = {os.path.realpath(scenario): "the scenario"}
-    for path in filter(None, (output, report)):
-        require_writable(path)
-        if holder := taken.get(os.path.realpath(path)):
-            raise InputError(f"{path}: writing here would replace {holder}; name another file")
-        taken[os.path.realpath(path)] = "the results"
+    require_outputs((output, report), scenario)
     problem = bandshare.load(scenario)
     started: set[str] = set()
 

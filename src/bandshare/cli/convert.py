@@ -7,7 +7,6 @@ import typer
 
 import bandshare
 from bandshare.cli.terminal import say
-from bandshare.core.errors import InputError
 
 
 def convert(
@@ -39,12 +38,9 @@ def convert(
     ] = None,
 ) -> None:
     """Make a scenario from FCC, DIMACS, MATLAB or NumPy files."""
-    from bandshare.files.writing import json_text, require_writable
+    from bandshare.files.writing import json_text, require_outputs
 
-    if output is not None:
-        require_writable(output)
-        if output.resolve() == source.resolve():
-            raise InputError(f"{output}: this is the source; write the scenario to another file")
+    require_outputs([output], source)
     problem = bandshare.convert(
         source,
         channels=channels,

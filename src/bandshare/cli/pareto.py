@@ -47,15 +47,14 @@ def pareto(
     """Trade sum rate against total power in an underlay scenario."""
     from bandshare.core.errors import located
     from bandshare.families import family
-    from bandshare.files.writing import json_text, require_writable, write_file, write_files
+    from bandshare.files.writing import json_text, require_outputs, write_file, write_files
     from bandshare.reports.front_page import front_facts, front_page
 
     if min_rate is not None and max_power is not None:
         raise InputError("--min-rate and --max-power each pick a point; give only one")
     if not (min_rate or 0) >= 0 or not (max_power or 0) >= 0:
         raise InputError("--min-rate and --max-power must be at least 0, and not in dB")
-    for path in filter(None, (output, csv, report, pick)):
-        require_writable(path)
+    require_outputs((output, csv, report, pick), scenario)
     problem = bandshare.load(scenario)
     if problem.family != "underlay":
         with located(scenario):

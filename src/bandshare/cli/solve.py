@@ -33,11 +33,10 @@ def solve(
     """Solve one scenario."""
     from bandshare.families import family
     from bandshare.files.scenarios import load_allocation
-    from bandshare.files.writing import require_writable, write_file
+    from bandshare.files.writing import require_outputs, write_file
     from bandshare.reports.wording import result_facts
 
-    for path in filter(None, (output, report)):
-        require_writable(path)
+    require_outputs((output, report), scenario)
     problem = bandshare.load(scenario)
     with solving(problem) as progress:
         result = bandshare.solve(

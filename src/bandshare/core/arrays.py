@@ -102,7 +102,7 @@ def _reject(array: NDArray[Any], bad: Bools, rule: str) -> None:
 
 def _first_fault(value: Any, ndim: int) -> str:
     """Where nested lists stop being a regular block of numbers."""
-    lengths: dict[int, int] = {}
+    firsts: dict[int, tuple[str, int]] = {}  # the place and length of the first list at a depth
 
     def visit(item: Any, depth: int, place: str) -> str | None:
         subject = f"{place} is" if place else "found"
@@ -112,8 +112,9 @@ def _first_fault(value: Any, ndim: int) -> str:
         if not isinstance(item, list | tuple) and getattr(item, "ndim", 0) == 0:
             wanted = "a list of " + "lists of " * (ndim - depth - 1) + "numbers"
             return f"{subject} {reprlib.repr(item)}, but must be {wanted}"
-        if lengths.setdefault(depth, len(item)) != len(item):
-            return f"{place} has {len(item)} entries, but must have {lengths[depth]} like the rest"
+        first, length = firsts.setdefault(depth, (place, len(item)))
+        if length != len(item):
+            return f"{place} has {len(item)} entries, but {first} has {length}; make them equal"
         faults = (visit(inner, depth + 1, f"{place}[{i}]") for i, inner in enumerate(item))
         return next(filter(None, faults), None)
 

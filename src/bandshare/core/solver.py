@@ -9,6 +9,7 @@ from pydantic import Field
 
 from bandshare.core.model import Model
 from bandshare.core.problem import Allocation, Problem
+from bandshare.core.result import Result
 from bandshare.core.run import Run
 
 P = TypeVar("P", bound=Problem)
@@ -45,7 +46,7 @@ class OwnSolver(Solver[Any]):
     takes_warm_start = True
     polls = False
 
-    function: Callable[..., Allocation | None] = Field(exclude=True)
+    function: Callable[..., Allocation | Result | None] = Field(exclude=True)
 
     @property
     def label(self) -> str:
@@ -53,6 +54,14 @@ class OwnSolver(Solver[Any]):
         return getattr(function, "__name__", type(function).__name__)
 
     def search(self, problem: Problem, run: Run) -> Allocation | None:
+        answer = self._call(problem, run)
+        if not isinstance(answer, Result):
+            return answer
+        if answer.stop_reason == "interrupt":  # the inner solve took the Ctrl-C
+            run.interrupt()
+        return answer.allocation  # its bound may be that of another problem
+
+    def _call(self, problem: Problem, run: Run) -> Allocation | Result | None:
         signature = inspect.signature(self.function)
         if "run" in signature.parameters:
             return self.function(problem, run=run)

@@ -69,6 +69,16 @@ def require_writable(path: PathLike, *, folder: bool = False) -> None:
         raise InputError(f"{nearest}: no right to write here; choose another place")
 
 
+def require_outputs(outputs: Iterable[Path | None], source: Path) -> None:
+    """Refuse files that cannot be written, or that would replace the source or each other."""
+    taken = {os.path.realpath(source): "the source"}
+    for path in filter(None, outputs):
+        require_writable(path)
+        if (holder := taken.get(os.path.realpath(path))) and (path.is_file() or not path.exists()):
+            raise InputError(f"{path}: writing here would replace {holder}; name another file")
+        taken[os.path.realpath(path)] = "another output"
+
+
 def json_text(content: Mapping[str, Any]) -> str:
     """JSON with a line for each top-level key, so that large arrays stay compact."""
     lines = (

@@ -24,12 +24,12 @@ def search(problem: PlacedProblem, run: Run) -> Allocation:
     start = problem.read(run.warm_start)[1] if run.warm_start else None
     scene = scene_of(problem, start)
     annealer = Annealer(scene, None if start is None else start / scene.unit, search_rng)
+    began = run.elapsed()
     for _ in annealer.first_fit():
         if run.should_stop():
             break
-    began = run.elapsed()
     run.offer(scene.allocation(annealer.radius))
-    checking = run.elapsed() - began  # the final answer will take as long
+    closing = run.elapsed() - began  # filling and checking the final answer will take as long
     ceilings = scene.values(scene.alone)
     run.report(bound=scene.objective(ceilings))
 
@@ -43,12 +43,15 @@ def search(problem: PlacedProblem, run: Run) -> Allocation:
             run.report(bound=scene.objective(ceilings))
             yield seconds
 
-    budget = Budget(run, run.remaining() - checking if run.time_limit else _effort(scene))
+    budget = Budget(run, run.remaining() - closing if run.time_limit else _effort(scene))
     if budget.timed and run.threads > 1:
         _side_by_side(searching(budget), bounding(), budget)
     else:
         _by_turns(searching(budget), bounding(), budget)
     run.report(bound=scene.objective(ceilings))
+    for _ in annealer.first_fit():  # room left over would show as a change when replanning
+        if run.reason_to_stop() == "interrupt" or run.elapsed() > (run.time_limit or np.inf) + 0.1:
+            break
     return scene.allocation(annealer.radius)
 
 
