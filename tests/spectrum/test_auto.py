@@ -189,3 +189,18 @@ def test_highs_in_a_process_of_its_own_gives_the_same_proof(monkeypatch, capfd):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(expected.objective, rel=1e-4)
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("utility", ["sum", "min"])
+def test_counted_effort_stops_calling_highs_once_it_has_overrun(monkeypatch, utility):
+    calls = []
+
+    def fruitless(job, halted, tell):
+        calls.append(job)
+        return "kSolutionLimit", None, np.inf, 10**6  # simplex iterations
+
+    monkeypatch.setattr(highs.highs_call, "call", fruitless)
+    monkeypatch.setattr("bandshare.spectrum.auto._BASE_SECONDS", 0.2)
+    problem = bandshare.generate("spectrum", seed=1, utility=utility)
+    assert bandshare.solve(problem, seed=1).status == "feasible"
+    assert len(calls) == 1

@@ -102,7 +102,7 @@ class MaxMinSearch:
         """Ask HiGHS about the hardest users. What they cannot reach alone, all cannot."""
         layout, levels = self._layout, self.levels
         short = np.flatnonzero(levels.of_users(levels.held) < level)
-        if not len(short):
+        if not len(short) or budget.overdrawn:
             return
         hardest = short[self._coverer.urgency[short].argmax()]
         component = layout.users_of(layout.component[hardest])

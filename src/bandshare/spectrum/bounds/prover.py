@@ -41,7 +41,7 @@ class Prover:
             self._relax(share)
         while self._ledger.open.any():
             budget = whole if self.can_settle_all() else share
-            if not budget.lasts() or not self._settle_one(budget):
+            if not budget.lasts() or budget.overdrawn or not self._settle_one(budget):
                 return
 
     def _relax(self, budget: Budget) -> None:

@@ -5,6 +5,8 @@ from typing import Self
 
 from bandshare.core.run import Run
 
+_MOST_FORGIVEN = 1.5  # times the whole run's budget
+
 
 class OutOfTime(Exception):
     """Ends work that is of no use unless it is finished."""
@@ -18,7 +20,8 @@ class Budget:
         self.seconds = seconds
         self._run, self._parent = run, parent
         self._began = run.elapsed()
-        self._counted = 0.0
+        self._root: Budget = parent._root if parent else self
+        self._counted = self._forgiven = 0.0
         self._closed = False
 
     def __enter__(self) -> Self:
@@ -38,10 +41,16 @@ class Budget:
 
     def spend(self, nominal_seconds: float) -> None:
         """What passes the budget is forgiven, so that one long step does not starve the next."""
-        nominal_seconds = min(nominal_seconds, self.seconds - self._counted)
-        self._counted += nominal_seconds
+        charged = min(nominal_seconds, self.seconds - self._counted)
+        self._counted += charged
+        self._root._forgiven += nominal_seconds - charged
         if self._parent:
-            self._parent.spend(nominal_seconds)
+            self._parent.spend(charged)
+
+    @property
+    def overdrawn(self) -> bool:
+        """Whether so much was forgiven that steps of unknown length should no longer begin."""
+        return not self.timed and self._root._forgiven > _MOST_FORGIVEN * self._root.seconds
 
     @property
     def used(self) -> float:
