@@ -102,3 +102,8 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="size in bytes"):
         bandshare.load(tmp_path / "s.json")
+
+
+def test_a_format_written_with_a_decimal_point_opens():
+    problem = bandshare.generate("relay", seed=1)
+    assert bandshare.load(problem.to_dict() | {"format": 1.0}) == problem

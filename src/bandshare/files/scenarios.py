@@ -55,7 +55,7 @@ def save(item: Model, path: PathLike) -> None:
 
 def require_known_format(content: Mapping[str, Any]) -> None:
     version = content.get("format", FORMAT)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or version < 1 or version % 1:  # some writers put 1.0
         raise InputError(f"format is {version!r}, but must be a whole number such as {FORMAT}")
     if version > FORMAT:
         raise InputError(f"format {version} is newer than this version reads; upgrade bandshare")
