@@ -102,6 +102,7 @@ def _real_plans(data: Path) -> Table:
     cases = [
         ("New York", NEW_YORK, "150m", "fair", 10),
         ("New York", NEW_YORK, "150m", "sum", 10),
+        ("National", national, "2000m", "fair", 30),
         ("National", national, "2000m", "sum", 30),
     ]
     rows = []

@@ -204,3 +204,9 @@ def test_counted_effort_stops_calling_highs_once_it_has_overrun(monkeypatch, uti
     problem = bandshare.generate("spectrum", seed=1, utility=utility)
     assert bandshare.solve(problem, seed=1).status == "feasible"
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("power_control", [False, True])
+def test_a_run_that_keeps_time_back_for_its_check_still_ends_on_the_time_limit(power_control):
+    problem = town(5000, 0.1, power_control=power_control)
+    assert bandshare.solve(problem, seed=1, time_limit=0.5).stop_reason == "time_limit"

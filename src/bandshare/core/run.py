@@ -33,6 +33,7 @@ class Run:
         self._progress = progress
         self._lock = threading.RLock()
         self._interrupted = False
+        self._reserved = 0.0
         self._history: list[Step] = []
         self._kept: tuple[float, Allocation] | None = None
         self.rng = np.random.default_rng(seed)
@@ -49,7 +50,13 @@ class Run:
 
     def remaining(self) -> float:
         """Seconds left, infinite without a time limit."""
-        return math.inf if self.time_limit is None else max(self.time_limit - self.elapsed(), 0.0)
+        if self.time_limit is None:
+            return math.inf
+        return max(self.time_limit - self._reserved - self.elapsed(), 0.0)
+
+    def reserve(self, seconds: float) -> None:
+        """Bring the deadline forward, to leave time for the work that follows the search."""
+        self._reserved = seconds
 
     def should_stop(self) -> bool:
         """True on Ctrl-C, at the deadline, or once the gap is small enough."""

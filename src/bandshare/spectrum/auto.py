@@ -69,4 +69,5 @@ def _budget(layout: Layout, run: Run, annealer: Annealer) -> Budget:
         everyone = np.arange(len(layout.user_at))
         return Budget(run, _BASE_SECONDS + _SWEEPS * annealer.sweep_seconds(everyone))
     closing = layout.network.reward.size * _CLOSING_SECONDS_A_GRANT
-    return Budget(run, run.remaining() - (closing if closing > 0.01 else 0))
+    run.reserve(closing if closing > 0.01 else 0)
+    return Budget(run, run.remaining())

@@ -29,7 +29,7 @@ def search(problem: PlacedProblem, run: Run) -> Allocation:
         if run.should_stop():
             break
     run.offer(scene.allocation(annealer.radius))
-    closing = run.elapsed() - began  # filling and checking the final answer will take as long
+    run.reserve(run.elapsed() - began)  # filling and checking the final answer will take as long
     ceilings = scene.values(scene.alone)
     run.report(bound=scene.objective(ceilings))
 
@@ -43,7 +43,7 @@ def search(problem: PlacedProblem, run: Run) -> Allocation:
             run.report(bound=scene.objective(ceilings))
             yield seconds
 
-    budget = Budget(run, run.remaining() - closing if run.time_limit else _effort(scene))
+    budget = Budget(run, run.remaining() if run.time_limit else _effort(scene))
     if budget.timed and run.threads > 1:
         _side_by_side(searching(budget), bounding(), budget)
     else:

@@ -53,7 +53,10 @@ def two_user_findings(scenarios: int) -> Findings:
     second = _maps({"improvement rate, lower bound": lower, "improvement rate, upper bound": upper})
     return Findings(
         claims,
-        {"fig3": (f"Fig. 3: two users, {size}", first), "fig4": ("Fig. 4: the same", second)},
+        {
+            "fig3": (f"Fig. 3: two users, {size}", first),
+            "fig4": ("Fig. 4: how often power control improves on two users", second),
+        },
         {"two-users": Table("Figs. 3 and 4", ("primaries", "side", *_RATES), rows)},
     )
 
