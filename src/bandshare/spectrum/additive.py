@@ -1,6 +1,6 @@
 """The default method for the sum and fair utilities, which add up over the components."""
 
-from concurrent.futures import Executor
+from concurrent.futures import Executor, wait
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _GROWTH = 3
 _PROOF_SHARE = 0.35
 _COVER_SHARE = 0.4
 _SERVE_SHARE = 0.4
+_HEAD_START_SECONDS = 0.02
 _MOST_COVERED = 8  # components in one round
 
 
@@ -41,6 +42,9 @@ class AdditiveSearch:
             proving = self._pool.submit(
                 self._prover.work, budget.part(budget.left * _PROOF_SHARE), budget
             )
+            if self._prover.can_settle_all():
+                # A quick proof is mostly Python, which a search beside it would only hold up.
+                wait([proving], min(_HEAD_START_SECONDS, budget.left / 20))
             self._search(budget)
             proving.result()
             return
