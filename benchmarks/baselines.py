@@ -3,6 +3,7 @@
 import csv
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -22,6 +23,7 @@ from benchmarks.harness import (
     Target,
     Trial,
     default_solver,
+    in_turns,
     measure,
     median,
 )
@@ -33,7 +35,7 @@ NEW_YORK = Path("sites", "NYC_Wi-Fi_Hotspot_Locations.csv")
 
 
 def tables(settings: Settings) -> Iterator[Table]:
-    yield _evaluation_rates(2 if settings.quick else 10)
+    yield _evaluation_rates(2, 1) if settings.quick else _evaluation_rates(10, 5)
     yield from _quality(3 if settings.quick else 50, 0.2 if settings.quick else 0.5)
     if settings.data and not settings.quick:
         yield _new_york(settings.data / NEW_YORK)
@@ -95,18 +97,18 @@ def _topologies(count: int, **settings: object) -> list[DiscProblem]:
     ]
 
 
-def _evaluation_rates(count: int) -> Table:
+def _evaluation_rates(count: int, rounds: int) -> Table:
     def rate(trials: list[Trial]) -> float:
         return median(trial.details["evaluations"] / trial.seconds for trial in trials)
 
-    problems = _topologies(count)
-    runs = {name: measure(default_solver, problems, solver=name) for name in SEARCHES}
-    runs["pymoo GA"] = peer = measure(pymoo_ga, problems)
+    ours = {name: partial(default_solver, solver=name) for name in SEARCHES}
+    runs = in_turns(ours | {"pymoo GA": pymoo_ga}, _topologies(count), rounds)
+    peer = runs["pymoo GA"]
     return Table(
         "Published spectrum solvers beside pymoo",
         f"Medians over {count} topologies of 20 users and 20 channels, sum utility, 6,000 "
-        "evaluations, timing the whole call. pymoo has a population of 20, the same compiled "
-        "repair, a vectorised objective and no duplicate elimination.",
+        f"evaluations, timing the whole call in {rounds} rounds. pymoo has a population of 20, the "
+        "same compiled repair, a vectorised objective and no duplicate elimination.",
         ("Solver", "Evaluations a second", "Times pymoo", "Objective"),
         [
             (name, rate(trials), rate(trials) / rate(peer), median(t.objective for t in trials))

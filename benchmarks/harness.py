@@ -113,6 +113,30 @@ def measure(
     return [_judge(problem, *outcome) for problem, outcome in zip(problems, outcomes, strict=True)]
 
 
+def in_turns(
+    contenders: Mapping[str, Callable[..., Any]],
+    problems: Sequence[Problem],
+    rounds: int,
+    **options: Any,
+) -> dict[str, list[Trial]]:
+    """Each contender's median trial on each problem, over rounds in which they take turns.
+
+    A slow spell of the machine can outlast a short `measure`, and would fall on one alone.
+    """
+    taken: dict[str, list[list[Trial]]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            uncached = [problem.replace() for problem in problems]
+            taken[name].append(measure(contender, uncached, **options))
+    return {
+        name: [
+            sorted(trials, key=lambda trial: trial.seconds)[rounds // 2]
+            for trials in zip(*each, strict=True)
+        ]
+        for name, each in taken.items()
+    }
+
+
 def isolated(function: Callable[..., T], *arguments: Any) -> T:
     """Call a module-level function in a spawned process of its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

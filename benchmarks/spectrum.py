@@ -10,6 +10,7 @@ from benchmarks.harness import (
     Target,
     Trial,
     default_solver,
+    in_turns,
     measure,
     median,
     time_to_reach,
@@ -21,7 +22,7 @@ _PEERS = {"HiGHS": highs, "CP-SAT": cp_sat}
 
 
 def tables(settings: Settings) -> Iterator[Table]:
-    yield _proofs(4 if settings.quick else 20)
+    yield _proofs(4, 1) if settings.quick else _proofs(20, 5)
     yield _race(settings)
 
 
@@ -41,7 +42,7 @@ def _proved(trial: Trial) -> bool:
     return trial.gap is not None and trial.gap <= 1.1e-4  # CP-SAT's rewards are rounded
 
 
-def _proofs(draws: int) -> Table:
+def _proofs(draws: int, rounds: int) -> Table:
     rows, targets, limit = [], [], 5
     for utility, rival, peers in (("sum", "HiGHS", _PEERS), ("min", "CP-SAT", {"CP-SAT": cp_sat})):
         problems = [
@@ -55,8 +56,9 @@ def _proofs(draws: int) -> Table:
             for seed in range(draws)
         ]
         seconds = {}
-        for name, contender in ({"auto": default_solver} | peers).items():
-            trials = measure(contender, problems, warm_up=problems[1], time_limit=limit)
+        contenders = {"auto": default_solver} | peers
+        runs = in_turns(contenders, problems, rounds, warm_up=problems[1], time_limit=limit)
+        for name, trials in runs.items():
             seconds[name] = median(trial.seconds for trial in trials)
             proved, slowest = sum(map(_proved, trials)), max(trial.seconds for trial in trials)
             peak = max(trial.peak_mib for trial in trials)
@@ -66,9 +68,9 @@ def _proofs(draws: int) -> Table:
     return Table(
         "Proving the optimum at the paper's size",
         f"{draws} draws of 20 users and 20 channels, with 5 to 25 primaries and 1, 6, 9 or 15 "
-        f"channels for each user, and {limit} s for each. The peers get a binary for each grant "
-        "and clique rows. Their time leaves out building that model; that of `auto` is the whole "
-        "call.",
+        f"channels for each user, and {limit} s for each, in {rounds} rounds. The peers get a "
+        "binary for each grant and clique rows. Their time leaves out building that model; that of "
+        "`auto` is the whole call.",
         ("Utility", "Solver", "Proved", "Median (ms)", "Slowest (s)", "Peak memory (MiB)"),
         rows,
         targets,
