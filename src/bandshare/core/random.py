@@ -7,6 +7,8 @@ from bandshare.core.jit import subkernel
 
 Stream = NDArray[np.uint64]
 
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+
 
 def new_stream(rng: np.random.Generator) -> Stream:
     # On a cache line of its own: streams side by side would slow each other's threads.
@@ -18,8 +20,23 @@ def new_stream(rng: np.random.Generator) -> Stream:
 @subkernel
 def next_word(stream: Stream) -> np.uint64:
     """64 random bits, for a hot loop that cuts several draws from them."""
-    word = stream[0] + np.uint64(0x9E3779B97F4A7C15)
+    word = stream[0] + _STEP
     stream[0] = word
+    return _mixed(word)
+
+
+@subkernel
+def fill_words(stream: Stream, words: NDArray[np.uint64]) -> None:
+    """What `next_word` would give, in a loop that vectorises."""
+    state = stream[0]
+    for i in range(len(words)):
+        state += _STEP
+        words[i] = _mixed(state)
+    stream[0] = state
+
+
+@subkernel
+def _mixed(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))

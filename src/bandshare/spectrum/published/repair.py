@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bandshare.core.arrays import Floats, Ints
 from bandshare.core.jit import lean_kernel, subkernel
-from bandshare.core.random import Stream, below, next_word
+from bandshare.core.random import Stream, below, fill_words, next_word
 from bandshare.spectrum.published.encoding import Encoding, Genes, Words
 
 SUM, MIN, FAIR = range(3)
@@ -96,8 +96,7 @@ def randomise(genes: Genes, stream: Stream) -> None:
 @subkernel
 def observe(judge: Judge, chance: Floats, genes: Genes, stream: Stream) -> None:
     """Switch on each gene with its own chance. Drawing first lets the comparison vectorise."""
-    for word in range(len(judge.noise)):
-        judge.noise[word] = next_word(stream)
+    fill_words(stream, judge.noise)
     for gene in range(len(genes)):
         genes[gene] = judge.noise_by_gene[gene] < chance[gene] * 2.0**32
 
