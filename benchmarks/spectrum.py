@@ -58,11 +58,13 @@ def _proofs(draws: int, rounds: int) -> Table:
         seconds = {}
         contenders = {"auto": default_solver} | peers
         runs = in_turns(contenders, problems, rounds, warm_up=problems[1], time_limit=limit)
+        winners = [min(runs, key=lambda name: runs[name][i].seconds) for i in range(draws)]
         for name, trials in runs.items():
             seconds[name] = median(trial.seconds for trial in trials)
             proved, slowest = sum(map(_proved, trials)), max(trial.seconds for trial in trials)
             peak = max(trial.peak_mib for trial in trials)
-            rows.append((utility, name, f"{proved} of {draws}", 1e3 * seconds[name], slowest, peak))
+            counts = f"{proved} of {draws}", winners.count(name)
+            rows.append((utility, name, *counts, 1e3 * seconds[name], slowest, peak))
         ratio = seconds[rival] / seconds["auto"]
         targets.append(Target(f"Times faster than {rival}, {utility}", ratio, at_least=1))
     return Table(
@@ -71,7 +73,10 @@ def _proofs(draws: int, rounds: int) -> Table:
         f"channels for each user, and {limit} s for each, in {rounds} rounds. The peers get a "
         "binary for each grant and clique rows. Their time leaves out building that model; that of "
         "`auto` is the whole call.",
-        ("Utility", "Solver", "Proved", "Median (ms)", "Slowest (s)", "Peak memory (MiB)"),
+        (
+            *("Utility", "Solver", "Proved", "Draws won"),
+            *("Median (ms)", "Slowest (s)", "Peak memory (MiB)"),
+        ),
         rows,
         targets,
     )
