@@ -66,3 +66,9 @@ def test_a_seed_repeats_on_any_number_of_threads_and_files_round_trip(tmp_path_f
     again = bandshare.solve(bandshare.load(folder / "scenario.json"), seed=seed, threads=2)
     stored = bandshare.load_result(folder / "result.json")
     assert (again.allocation, again.bound) == (stored.allocation, stored.bound)
+
+
+def test_an_optimum_that_needs_two_channels_to_trade_all_their_discs_is_found():
+    problem = tiny.discs(8000071)
+    best = tiny.best_of_many_ranges(problem)
+    assert bandshare.solve(problem, seed=1).objective == pytest.approx(best, rel=1e-4)

@@ -57,6 +57,9 @@ class Annealer:
             shakes = length == _LONGEST_ROUND and number % 2 == 1
             shape = self._shape(number)
             discs = discs_from(scene, self._with_channels_swapped() if shakes else self.radius)
+            if shakes:  # the swap may be a gain in itself, which the heat would lose
+                fill(scene.rules, scene.near, discs, users, _LONGEST_CALL)
+                self._keep(discs.radius, ties=False)
             movers = self._critical(discs, users) if shape == SOFT_MINIMUM else users
             moves = length * float(np.count_nonzero(scene.rules.cap[movers]) or 1)
             if 3 * moves * seconds_per_move > budget.left:
