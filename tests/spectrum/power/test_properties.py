@@ -72,3 +72,10 @@ def test_an_optimum_that_needs_two_channels_to_trade_all_their_discs_is_found():
     problem = tiny.discs(8000071)
     best = tiny.best_of_many_ranges(problem)
     assert bandshare.solve(problem, seed=1).objective == pytest.approx(best, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_fair_optimum_that_lies_beyond_an_eviction_is_found(seed):
+    problem = tiny.sites(9500148)
+    best = tiny.best_of_many_ranges(problem)
+    assert bandshare.solve(problem, seed=seed).objective == pytest.approx(best, rel=1e-4)

@@ -1,4 +1,4 @@
-"""Rounds of annealing, each from the best answer so far and longer than the last."""
+"""Rounds of annealing, each longer than the last, and most from the best answer so far."""
 
 import math
 from collections.abc import Generator, Iterator
@@ -56,10 +56,7 @@ class Annealer:
         while budget.lasts() and len(users := self._unsettled_users(ceilings)):
             shakes = length == _LONGEST_ROUND and number % 2 == 1
             shape = self._shape(number)
-            discs = discs_from(scene, self._with_channels_swapped() if shakes else self.radius)
-            if shakes:  # the swap may be a gain in itself, which the heat would lose
-                fill(scene.rules, scene.near, discs, users, _LONGEST_CALL)
-                self._keep(discs.radius, ties=False)
+            discs = self._shaken(users, number) if shakes else discs_from(scene, self.radius)
             movers = self._critical(discs, users) if shape == SOFT_MINIMUM else users
             moves = length * float(np.count_nonzero(scene.rules.cap[movers]) or 1)
             if 3 * moves * seconds_per_move > budget.left:
@@ -74,11 +71,22 @@ class Annealer:
             yield
             length, number = min(length * _ROUND_GROWTH, _LONGEST_ROUND), number + 1
 
+    def _shaken(self, users: Ints, round_number: int) -> Discs:
+        """A start that single moves reach only through a deep dip: a swap, or the pins alone."""
+        scene = self._scene
+        can_swap = set(scene.problem.rules) <= {"weight"} and self.radius.shape[1] > 1
+        if scene.utility == "fair" and (not can_swap or round_number % 4 == 3):
+            return discs_from(scene, scene.rules.pinned)  # no heat pays for evicting a user
+        if not can_swap:
+            return discs_from(scene, self.radius)
+        discs = discs_from(scene, self._with_channels_swapped())
+        fill(scene.rules, scene.near, discs, users, _LONGEST_CALL)
+        self._keep(discs.radius, ties=False)  # it may be a gain, which the heat would lose
+        return discs
+
     def _with_channels_swapped(self) -> Floats:
-        """Two channels trade all their discs, which single moves reach only through a deep dip."""
+        """Two channels trade all their discs."""
         rules, radius = self._scene.rules, self.radius.copy()
-        if set(self._scene.problem.rules) - {"weight"} or radius.shape[1] < 2:
-            return radius
         pair = self._rng.choice(radius.shape[1], 2, replace=False)
         moved = np.minimum(radius[:, pair[::-1]], rules.cap[:, pair])
         radius[:, pair] = moved * (moved >= rules.least[:, None])
