@@ -85,11 +85,11 @@ def _fly(code: Encoding, judge: Judge, swarm: _Swarm, stream: Stream, until: int
 def _accelerate(swarm: _Swarm, particle: int, stream: Stream) -> None:
     position, own_best = swarm.position[particle], swarm.own_best[particle]
     velocity, chance = swarm.velocity[particle], swarm.chance[particle]
-    count, slowing = np.uint64(0), np.uint64(swarm.inertia < 1)
+    count = 0
     for gene in range(len(position)):  # listed without a branch, which would be mispredicted
         swarm.moving[count] = gene
         pulled = (position[gene] ^ own_best[gene]) | (position[gene] ^ swarm.leader[gene])
-        count += np.uint64(pulled) | slowing
+        count += pulled | (swarm.inertia < 1)
     for gene in swarm.moving[:count]:
         here, speed = position[gene], swarm.inertia * velocity[gene]
         speed += swarm.cognitive * uniform(stream) * (float(own_best[gene]) - here)
