@@ -54,9 +54,8 @@ class Annealer:
         scene, length, number = self._scene, _FIRST_ROUND, 0
         seconds_per_move = 0.0
         while budget.lasts() and len(users := self._unsettled_users(ceilings)):
-            shakes = length == _LONGEST_ROUND and number % 2 == 1
             shape = self._shape(number)
-            discs = self._shaken(users, number) if shakes else discs_from(scene, self.radius)
+            discs = self._start(users, length, number)
             movers = self._critical(discs, users) if shape == SOFT_MINIMUM else users
             moves = length * float(np.count_nonzero(scene.rules.cap[movers]) or 1)
             if 3 * moves * seconds_per_move > budget.left:
@@ -71,13 +70,14 @@ class Annealer:
             yield
             length, number = min(length * _ROUND_GROWTH, _LONGEST_ROUND), number + 1
 
-    def _shaken(self, users: Ints, round_number: int) -> Discs:
-        """A start that single moves reach only through a deep dip: a swap, or the pins alone."""
+    def _start(self, users: Ints, length: int, round_number: int) -> Discs:
+        """The best so far, or at times a start that single moves reach only through a deep dip."""
         scene = self._scene
+        shakes = length == _LONGEST_ROUND and round_number % 2 == 1
         can_swap = set(scene.problem.rules) <= {"weight"} and self.radius.shape[1] > 1
-        if scene.utility == "fair" and (not can_swap or round_number % 4 == 3):
+        if shakes and scene.utility == "fair" and (not can_swap or round_number % 4 == 3):
             return discs_from(scene, scene.rules.pinned)  # no heat pays for evicting a user
-        if not can_swap:
+        if not (shakes and can_swap):
             return discs_from(scene, self.radius)
         discs = discs_from(scene, self._with_channels_swapped())
         fill(scene.rules, scene.near, discs, users, _LONGEST_CALL)
