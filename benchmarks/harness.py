@@ -109,7 +109,9 @@ def measure(
     if warm_up is None:
         warm_up = problems[0]
     warm_ups = [warm_up] if isinstance(warm_up, Problem) else warm_up
-    outcomes = isolated(_run, contender, warm_ups, problems, options)
+    # What a check or the warm-up has cached on a problem would spare the contender that work.
+    uncached = [problem.replace() for problem in problems]
+    outcomes = isolated(_run, contender, warm_ups, uncached, options)
     return [_judge(problem, *outcome) for problem, outcome in zip(problems, outcomes, strict=True)]
 
 
@@ -126,8 +128,7 @@ def in_turns(
     taken: dict[str, list[list[Trial]]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, contender in contenders.items():
-            uncached = [problem.replace() for problem in problems]
-            taken[name].append(measure(contender, uncached, **options))
+            taken[name].append(measure(contender, problems, **options))
     return {
         name: [
             sorted(trials, key=lambda trial: trial.seconds)[rounds // 2]
