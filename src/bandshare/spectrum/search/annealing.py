@@ -101,6 +101,7 @@ class Annealer:
         effort = self._visit_seconds[users].cumsum()
         regions = self._region_count(users, effort[-1], budget)
         most_sweeps = _TASK_SECONDS * regions / effort[-1]
+        began, nominal = budget.used, 0.0
         while budget.lasts():
             sweep, before = effort[-1] * self._slowness, budget.used
             warm_sweeps = budget.left / sweep - _QUENCH_SWEEPS - 1
@@ -112,6 +113,9 @@ class Annealer:
             budget.spend((sweeps + 1) * effort[-1])
             if budget.timed:
                 self._slowness = max((budget.used - before) / (sweeps + 1) / effort[-1], 0.01)
+                nominal += (sweeps + 1) * effort[-1]
+        if nominal:  # the next round is planned from this, so one stalled stage must not set it
+            self._slowness = max((budget.used - began) / nominal, 0.01)
         for _ in range(min(regions, 2)):  # again with other cuts, for the borders of the first
             self._stage(cooling, self._parts(users, effort, regions), 0.0, _QUENCH_SWEEPS)
         budget.spend(_QUENCH_SWEEPS * effort[-1] + 2e-4)
